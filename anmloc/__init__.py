@@ -1,0 +1,1 @@
+"""Position and orientation from one snapshot of mmWave MIMO-OFDM pilots."""

@@ -1,0 +1,1 @@
+"""Samples to paths, in normalized frequencies. Internal."""

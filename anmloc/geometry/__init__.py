@@ -1,0 +1,1 @@
+"""Paths to a pose and a verdict on it. Internal."""

@@ -1,0 +1,1 @@
+"""The signal model, scenes and Fisher information. Internal."""

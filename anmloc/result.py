@@ -1,0 +1,135 @@
+"""What a localization returns. The types mirror the JSON, field for field."""
+
+from __future__ import annotations
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+Point = tuple[float, float]
+
+
+class _Output(BaseModel):
+    # A later server may send fields that this release does not know.
+    model_config = ConfigDict(frozen=True, extra="allow", allow_inf_nan=False)
+
+
+class Gain(_Output):
+    """A path's complex gain at subcarrier index 0 and element 0 of both arrays."""
+
+    real: float = Field(description="Real part, in sample units per pilot unit.")
+    imag: float = Field(description="Imaginary part, in sample units per pilot unit.")
+
+    def __complex__(self) -> complex:
+        return complex(self.real, self.imag)
+
+
+class PathBound(_Output):
+    """Cramér-Rao bounds of one path, as standard deviations. Null where none exists."""
+
+    toa_s: float | None = Field(description="Of the time of arrival, in seconds.")
+    aod_rad: float | None = Field(description="Of the angle of departure, in radians.")
+    aoa_rad: float | None = Field(description="Of the angle of arrival, in radians.")
+
+
+class Path(_Output):
+    """One propagation path as measured, each angle on the side that the geometry chose."""
+
+    kind: str = Field(
+        description="`los`, `single_bounce` or `unexplained`. Later releases may add kinds."
+    )
+    toa_s: float = Field(description="Time of arrival with the clock bias in it, in seconds.")
+    aod_rad: float = Field(description="Angle from the transmitter's broadside, in radians.")
+    aoa_rad: float = Field(description="Angle from the receiver's broadside, in radians.")
+    gain: Gain | None = Field(description="Complex gain. Null for a given path.")
+    snr_db: float | None = Field(
+        description="Energy over all samples over the noise variance, in dB. Null for a given path."
+    )
+    scatterer_m: Point | None = Field(
+        description="Where a single bounce took place: world [x, y] in metres. Otherwise null."
+    )
+    crlb: PathBound = Field(description="Bounds on this path's delay and angles.")
+
+
+class Pose(_Output):
+    """A position and an orientation in the world frame."""
+
+    position_m: Point = Field(description="[x, y] of the array's centre, in metres.")
+    orientation_rad: float = Field(description="Direction of broadside from +x, in radians.")
+
+
+class PoseBound(_Output):
+    """Cramér-Rao bounds of a pose. Null where none exists."""
+
+    position_m: float | None = Field(description="Root of the covariance's trace, in metres.")
+    orientation_rad: float | None = Field(description="Standard deviation, in radians.")
+    clock_bias_s: float | None = Field(
+        description="Standard deviation, in seconds. Null when the clocks are synchronized."
+    )
+    position_covariance_m2: tuple[Point, Point] | None = Field(
+        description="2×2 covariance of [x, y], in square metres."
+    )
+
+
+class Uncertainty(_Output):
+    """An ellipse around the position: the bound's where the model fits, wider where not."""
+
+    confidence: float = Field(description="Probability that the ellipse holds the device: 0.95.")
+    semi_major_m: float = Field(description="Half of the long axis, in metres.")
+    semi_minor_m: float = Field(description="Half of the short axis, in metres.")
+    major_axis_rad: float = Field(description="Direction of the long axis from +x, in radians.")
+
+
+class ResultWarning(_Output):
+    """Something that limits trust in the result."""
+
+    code: str = Field(description="A stable name. Later releases may add codes.")
+    message: str = Field(description="What was seen, and what you can do about it.")
+
+
+class Diagnostics(_Output):
+    """How the result was computed."""
+
+    method: str = Field(description="The channel estimator, or `from-paths`.")
+    compute_s: float = Field(description="From decoded arrays to this result, in seconds.")
+    channel_s: float = Field(description="The part spent on finding paths, in seconds.")
+    geometry_s: float = Field(description="The part spent on finding the pose, in seconds.")
+    iterations: int = Field(description="Steps that the solver took, a count.")
+    converged: bool = Field(description="Whether the solver met its optimality conditions.")
+    dual_certificate: float | None = Field(
+        description="The dual polynomial's peak over λ, a ratio: at most 1, within the solver's "
+        "tolerance, at the optimum. Null for a method that has none."
+    )
+
+
+class Result(_Output):
+    """Where the device is, which way it faces, and how far to trust that."""
+
+    fix: Literal["consistent", "unconfirmed", "none"] = Field(
+        description="`consistent`: spare measurements confirm the position and no rival fits as "
+        "well. `unconfirmed`: a best guess that nothing cross-checks. `none`: no position."
+    )
+    position_m: Point | None = Field(description="World [x, y] of the device, in metres.")
+    orientation_rad: float | None = Field(
+        description="Direction of the device's broadside from +x, in radians."
+    )
+    alternatives: list[Pose] = Field(
+        description="At most four other poses that the data cannot exclude."
+    )
+    clock_bias_s: float | None = Field(
+        description="The bias on every delay, in seconds. Null when synchronized."
+    )
+    line_of_sight: bool | None = Field(
+        description="Whether the fix rests on a direct path. Null without a fix."
+    )
+    paths: list[Path] = Field(description="The paths, in order of arrival.")
+    crlb: PoseBound | None = Field(description="Bounds at the estimate. Null without a fix.")
+    uncertainty: Uncertainty | None = Field(
+        description="Where the device really is. Null without a fix."
+    )
+    noise_variance: float | None = Field(
+        description="Per received sample, as given or estimated, in squared sample units. "
+        "Null for given paths."
+    )
+    warnings: list[ResultWarning] = Field(description="What limits trust in this result.")
+    diagnostics: Diagnostics = Field(description="How the result was computed.")
