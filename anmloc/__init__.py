@@ -1,1 +1,70 @@
 """Position and orientation from one snapshot of mmWave MIMO-OFDM pilots."""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from anmloc.errors import Error, FieldError, InvalidRequest, JobFailed, ServiceError, SolverError
+
+if TYPE_CHECKING:
+    from anmloc.pipeline import localize
+    from anmloc.request import (
+        Array,
+        BaseStation,
+        Device,
+        GivenPath,
+        PathLoss,
+        PathsRequest,
+        PathStd,
+        Request,
+        StationPose,
+    )
+    from anmloc.result import Result
+
+__all__ = [
+    "Array",
+    "BaseStation",
+    "Device",
+    "Error",
+    "FieldError",
+    "GivenPath",
+    "InvalidRequest",
+    "JobFailed",
+    "PathLoss",
+    "PathStd",
+    "PathsRequest",
+    "Request",
+    "Result",
+    "ServiceError",
+    "SolverError",
+    "StationPose",
+    "localize",
+]
+
+# Imported on first use, so that `import anmloc` and `anmloc --help` load no numerics.
+_HOMES = {
+    "Array": "request",
+    "BaseStation": "request",
+    "Device": "request",
+    "GivenPath": "request",
+    "PathLoss": "request",
+    "PathStd": "request",
+    "PathsRequest": "request",
+    "Request": "request",
+    "Result": "result",
+    "StationPose": "request",
+    "localize": "pipeline",
+}
+
+if not TYPE_CHECKING:  # or type checkers would accept any misspelt name
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'anmloc' has no attribute {name!r}")
+        value = globals()[name] = getattr(import_module(f"anmloc.{_HOMES[name]}"), name)
+        return value
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

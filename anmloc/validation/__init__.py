@@ -1,0 +1,1 @@
+"""What the request types are built from: numbers, arrays, limits and error messages."""

@@ -1,0 +1,103 @@
+"""The base of every input type, and the one place where pydantic's errors become ours."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from itertools import islice
+from typing import Any, Self, TypeVar
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic_core import ErrorDetails
+
+from anmloc.errors import FieldError, InvalidRequest
+from anmloc.validation.messages import describe, kind_of, pointer_to, unknown_field
+
+# With these, a problem document stays under 4 KB.
+MAX_ERRORS = 5
+MAX_MESSAGE_CHARACTERS = 400
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+def validate(model: type[Model], data: object) -> Model:
+    """`data` as an instance of any pydantic model, or InvalidRequest."""
+    try:
+        return model.model_validate(data)
+    except ValidationError as error:
+        raise _translate(error) from None
+
+
+def is_absent(value: object) -> bool:
+    """JSON's null, or the empty matrix that stands for it in MATLAB."""
+    if isinstance(value, np.ndarray):
+        return value.size == 0
+    return value is None or (isinstance(value, list) and not value)
+
+
+def present_fields(data: Mapping[Any, Any], known: Mapping[str, object]) -> dict[str, Any]:
+    """The fields that have a value. A name that is not `known` is refused."""
+    strangers = islice((name for name in data if name not in known), MAX_ERRORS)
+    if errors := [FieldError(pointer_to(n), unknown_field(str(n), known)) for n in strangers]:
+        raise InvalidRequest(errors)
+    return {name: value for name, value in data.items() if not is_absent(value)}
+
+
+class Input(BaseModel):
+    """Frozen, strict about names, and raising InvalidRequest however it is made."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    def __init__(self, /, **data: Any) -> None:
+        try:
+            super().__init__(**data)
+        except ValidationError as error:
+            raise _translate(error) from None
+
+    # Otherwise pydantic sends nested models through __init__, and validates them twice.
+    __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
+
+    @classmethod
+    def model_validate(cls, obj: Any, **options: Any) -> Self:
+        try:
+            return super().model_validate(obj, **options)
+        except ValidationError as error:
+            raise _translate(error) from None
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """A copy with some fields changed. Unlike pydantic's own, it is validated."""
+        copy = super().model_copy(deep=deep)
+        if not update:
+            return copy
+        given = {name: getattr(copy, name) for name in copy.model_fields_set}
+        return self.model_validate(given | dict(update))
+
+    @model_validator(mode="before")
+    @classmethod
+    def _drop_absent_fields(cls, data: object) -> object:
+        return present_fields(data, cls.model_fields) if isinstance(data, Mapping) else data
+
+
+def _translate(error: ValidationError) -> InvalidRequest:
+    faults = (fault for details in error.errors(include_url=False) for fault in _faults(details))
+    return InvalidRequest(
+        FieldError(fault.pointer, fault.message[:MAX_MESSAGE_CHARACTERS])
+        for fault in islice(faults, MAX_ERRORS)
+    )
+
+
+def _faults(details: ErrorDetails) -> Iterator[FieldError]:
+    pointer, cause = pointer_to(*details["loc"]), details.get("ctx", {}).get("error")
+    if isinstance(cause, InvalidRequest):
+        yield from (FieldError(pointer + inner.pointer, inner.message) for inner in cause.errors)
+    elif isinstance(cause, ValueError):
+        yield FieldError(pointer, str(cause))
+    elif details["type"] == "missing":
+        yield FieldError(pointer, "this field is required")
+    elif details["type"] == "extra_forbidden":
+        yield FieldError(pointer, "unknown field")
+    elif details["type"] == "model_type":
+        yield FieldError(pointer, f"expected a JSON object, got {kind_of(details['input'])}")
+    else:
+        expected = details["msg"].replace("Input should be", "expected", 1)
+        yield FieldError(pointer, f"{expected}, got {describe(details['input'])}")

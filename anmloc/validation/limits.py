@@ -1,0 +1,12 @@
+"""The largest request that is accepted. They hold one fix under 2 GB."""
+
+MAX_ELEMENTS = 1024
+MAX_SUBCARRIER_SPAN = 16_384  # from the lowest index to the highest, both counted
+MAX_GRID_POINTS = 2**24  # that span in comb steps × receive elements × transmit elements
+MAX_NUM_PATHS = 32
+MAX_GIVEN_PATHS = 256
+
+# Wider than all of complex64. In double precision it leaves room to square a sample, and to
+# divide it by a pilot and a combiner weight.
+MIN_PEAK_MAGNITUDE = 1e-50
+MAX_PEAK_MAGNITUDE = 1e50

@@ -1,0 +1,189 @@
+"""Puts `received`, `pilots` and `combiners` in the standard axis order, or says why they clash.
+
+MATLAB drops axes of length 1, so an array with under three axes has several readings. The first
+combination of readings that fits the element counts is taken.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import combinations, permutations, product
+
+from anmloc.errors import InvalidRequest
+from anmloc.validation.codec import MAX_AXES, ComplexArray, SentArray
+
+Shape = tuple[int, ...]
+
+# Axes that may go by another's name, where the array has no axis of that name.
+_SYNONYMS = {
+    "received": {"rx_antenna": "antenna"},
+    "pilots": {"tx_antenna": "antenna"},
+    "combiners": {"rx_antenna": "antenna"},
+}
+
+
+@dataclass(frozen=True)
+class Sizes:
+    """What the request's other fields say about the arrays."""
+
+    rx_elements: int
+    tx_elements: int
+    subcarriers: int | None  # known only from subcarrier_indices
+    link: str
+
+
+def axis_names(field: str, *, has_pilots: bool, has_combiners: bool) -> tuple[str, str, str]:
+    """The standard order of an array's axes."""
+    if field == "combiners":
+        return "antenna", "chain", "symbol"
+    if field == "received" and not has_pilots:
+        return "subcarrier", "rx_antenna", "tx_antenna"
+    return "subcarrier", "chain" if field == "received" and has_combiners else "antenna", "symbol"
+
+
+def readings(field: str, sent: SentArray, standard: tuple[str, ...]) -> list[ComplexArray]:
+    """Views of `sent` with three axes in the standard order, the likeliest first."""
+    values = sent.values
+    if sent.axes is not None:
+        names = _checked_names(field, sent, standard)
+    elif field == "pilots" and values.ndim == 2:
+        shared = values[None]
+        return [shared, *_padded(values, MAX_AXES)]
+    else:
+        names = list(standard)
+    missing = [name for name in standard if name not in names]
+    order = [(names + missing).index(name) for name in standard]
+    return [
+        view.reshape(view.shape + (1,) * len(missing)).transpose(order)
+        for view in _padded(values, len(names))
+    ]
+
+
+def arrange(sent: Mapping[str, SentArray], sizes: Sizes) -> dict[str, ComplexArray]:
+    """The arrays with three axes each. Pilots that all subcarriers share have one subcarrier."""
+    names = {
+        field: axis_names(field, has_pilots="pilots" in sent, has_combiners="combiners" in sent)
+        for field in sent
+    }
+    options = [readings(field, array, names[field]) for field, array in sent.items()]
+    for views in product(*options):
+        arrays = dict(zip(sent, views, strict=True))
+        if _misfit({field: array.shape for field, array in arrays.items()}, sizes) is None:
+            return arrays
+    likeliest = {field: views[0].shape for field, views in zip(sent, options, strict=True)}
+    raise _explain(sent, likeliest, names, sizes)
+
+
+def _padded(values: ComplexArray, ndim: int) -> Iterator[ComplexArray]:
+    """Every way to add axes of length 1, at the end first."""
+    for kept in combinations(range(ndim), values.ndim):
+        lengths = dict(zip(kept, values.shape, strict=True))
+        yield values.reshape([lengths.get(axis, 1) for axis in range(ndim)])
+
+
+def _checked_names(field: str, sent: SentArray, standard: tuple[str, ...]) -> list[str]:
+    given = sent.axes or ()
+    names = [name if name in standard else _SYNONYMS[field].get(name, name) for name in given]
+    if len(set(names)) < len(names) or not set(names) <= set(standard):
+        advice = ""
+        if "tx_antenna" in standard and {"symbol", "antenna"} & set(names):
+            advice = " (without pilots, received is a channel estimate)"
+        raise InvalidRequest.at(
+            f"/{field}/axes",
+            f"expected {', '.join(standard)} in any order, got {', '.join(given)}{advice}",
+        )
+    if len(names) < sent.values.ndim:
+        raise InvalidRequest.at(
+            f"/{field}/axes",
+            f"expected a name for each axis of shape {sent.values.shape}, got {len(names)}",
+        )
+    return names
+
+
+def _misfit(shapes: Mapping[str, Shape], sizes: Sizes) -> tuple[str, list[int | None]] | None:
+    """The first array that does not fit, and the shape that would. None stands for any length."""
+    subcarriers, chains, symbols = shapes["received"]
+    expected: dict[str, list[int | None]] = {
+        "received": [
+            sizes.subcarriers,
+            None if "combiners" in shapes else sizes.rx_elements,
+            None if "pilots" in shapes else sizes.tx_elements,
+        ],
+        "pilots": [subcarriers, sizes.tx_elements, symbols],
+        "combiners": [sizes.rx_elements, chains, symbols],
+    }
+    if "pilots" in shapes and shapes["pilots"][0] == 1:
+        expected["pilots"][0] = 1
+    for field, shape in shapes.items():
+        if any(want not in (None, got) for want, got in zip(expected[field], shape, strict=True)):
+            return field, expected[field]
+    return None
+
+
+def _explain(
+    sent: Mapping[str, SentArray],
+    shapes: Mapping[str, Shape],
+    names: Mapping[str, tuple[str, ...]],
+    sizes: Sizes,
+) -> InvalidRequest:
+    misfit = _misfit(shapes, sizes)
+    assert misfit is not None
+    field, expected = misfit
+    wanted = ", ".join("any" if length is None else str(length) for length in expected)
+    came = shapes[field] if sent[field].axes else sent[field].values.shape
+    message = f"expected ({', '.join(names[field])}) = ({wanted}), got {came}"
+    return InvalidRequest.at(f"/{field}", f"{message}. {_likely_slip(sent, shapes, names, sizes)}")
+
+
+def _likely_slip(
+    sent: Mapping[str, SentArray],
+    shapes: Mapping[str, Shape],
+    names: Mapping[str, tuple[str, ...]],
+    sizes: Sizes,
+) -> str:
+    slips = []
+    if reordering := _fitting_order(sent, names, sizes):
+        slips.append(f"The axes would fit in another order: {reordering}?")
+    other_link = "uplink" if sizes.link == "downlink" else "downlink"
+    swapped = Sizes(sizes.tx_elements, sizes.rx_elements, sizes.subcarriers, other_link)
+    if _misfit(shapes, swapped) is None:
+        slips.append(f'The sizes would fit "link": "{other_link}".')
+    unindexed = Sizes(sizes.rx_elements, sizes.tx_elements, None, sizes.link)
+    if _misfit(shapes, unindexed) is None:
+        slips.append(f"subcarrier_indices has {sizes.subcarriers} entries.")
+    if slips:
+        return " ".join(slips)
+    ends = ("base_station", "device") if sizes.link == "downlink" else ("device", "base_station")
+    facts = (
+        f"On the {sizes.link}, {ends[0]} transmits on {sizes.tx_elements} elements and "
+        f"{ends[1]} receives on {sizes.rx_elements}."
+    )
+    return facts if "pilots" in sent else f"{facts} Without pilots, this is a channel estimate."
+
+
+def _fitting_order(
+    sent: Mapping[str, SentArray], names: Mapping[str, tuple[str, ...]], sizes: Sizes
+) -> str | None:
+    """The `axes` with which everything would fit, changing as few arrays as can be."""
+    options = [
+        {
+            (axes, view.shape): None
+            for axes in (array.axes, *permutations(names[field]))
+            for view in readings(field, SentArray(array.values, axes), names[field])
+        }
+        for field, array in sent.items()
+    ]
+    fitting = [
+        {
+            field: axes
+            for field, (axes, _) in zip(sent, choice, strict=True)
+            if axes and axes != sent[field].axes
+        }
+        for choice in product(*options)
+        if _misfit(dict(zip(sent, (shape for _, shape in choice), strict=True)), sizes) is None
+    ]
+    if not fitting:
+        return None
+    changes = min(fitting, key=len)
+    return " and ".join(f"{field} with axes [{', '.join(a)}]" for field, a in changes.items())
