@@ -1,0 +1,71 @@
+"""The one signature that every channel estimator stands behind."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from anmloc.model.numerics import Complexes, Reals
+from anmloc.model.sounding import Sounding
+
+# Noise alone passes the detection threshold at a given set of cells about this often.
+FALSE_ALARM_RATE = 1e-3
+
+# The noise variance is taken as at least this share of the samples' whole energy: below it,
+# a residual is the rounding of double precision.
+NOISE_FLOOR = 1e-13
+
+
+@dataclass(frozen=True)
+class Options:
+    """What the caller knows. None means that the estimator finds it out, or has no limit."""
+
+    noise_variance: float | None = None
+    num_paths: int | None = None
+    time_limit_s: float | None = None
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """K paths in the terms of `Sounding`. K may be 0.
+
+    frequencies: (K, 3), each modulo 1
+    gains:       (K,)
+    covariance:  (3K, 3K), path by path: the CRLB at the estimate, with the gains unknown
+    snr:         (K,) each path's energy over all samples, over the noise variance
+    weighting:   the covariance that EXIP is to assume, if the method prescribes its own
+    blur:        (K, 3) standard deviation of errors that noise does not account for, if any
+    objective:   of the atomic-norm problem, at its solution
+    flaws:       codes of the warnings that the estimator raises
+    """
+
+    frequencies: Reals
+    gains: Complexes
+    covariance: Reals
+    snr: Reals
+    noise_variance: float
+    iterations: int
+    converged: bool
+    dual_certificate: float | None = None
+    weighting: Reals | None = None
+    blur: Reals | None = None
+    objective: float | None = None
+    flaws: tuple[str, ...] = ()
+
+
+# Samples are complex128 in `Sounding.sample_shape`, not all zero, and scaled to about 1.
+Estimator = Callable[[Sounding, Complexes, Options], Estimate]
+
+
+def detection_threshold(sounding: Sounding) -> float:
+    """The `snr` that an atom needs to count as a path. For a unit-norm atom, λ² = σ² × this."""
+    return float(np.log(np.prod(sounding.grid_shape) / FALSE_ALARM_RATE))
+
+
+def no_paths(noise_variance: float, flaws: tuple[str, ...] = ()) -> Estimate:
+    frequencies, nothing = np.zeros((0, 3)), np.zeros(0)
+    return Estimate(
+        frequencies, nothing + 0j, np.zeros((0, 0)), nothing, noise_variance, 0, True, flaws=flaws
+    )
