@@ -1,1 +1,7 @@
-"""The HTTP front end and the command line. Internal: no name here is public."""
+"""The HTTP API, the page and the command line."""
+
+from importlib import metadata
+
+
+def version() -> str:
+    return metadata.version("anmloc")

@@ -1,0 +1,46 @@
+# Each target sets up what it needs in .venv. It takes Python 3.11 or later.
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo serve test lint openapi lock
+
+demo: .venv/installed
+	@$(BIN)/anmloc demo
+
+serve: .venv/installed
+	@exec $(BIN)/anmloc serve $(ARGS)
+
+test: .venv/installed-test
+	$(BIN)/pytest $(ARGS)
+
+lint: .venv/installed-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/hadolint Dockerfile
+
+openapi: .venv/installed
+	$(BIN)/python -m anmloc_service.api.app > openapi/openapi.json
+
+# The versions that these targets and the container image install.
+lock: .venv/installed-lint
+	$(BIN)/uv pip compile pyproject.toml --quiet --universal --python-version 3.11 \
+		--no-header --no-annotate --output-file requirements.lock $(ARGS)
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \
+		"anmloc needs Python 3.11 or later. Name one: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+INSTALL = $(BIN)/pip install --quiet --disable-pip-version-check --constraint requirements.lock
+
+.venv/installed: pyproject.toml requirements.lock | $(BIN)/pip
+	@echo "Installing anmloc into .venv, which takes about a minute."
+	@$(INSTALL) --editable .
+	@touch $@
+
+.venv/installed-%: pyproject.toml requirements.lock | $(BIN)/pip
+	@echo "Installing anmloc and its $* tools into .venv."
+	@$(INSTALL) --editable '.[$*]'
+	@touch $@ .venv/installed

@@ -1,0 +1,70 @@
+"""The FastAPI application."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from pathlib import Path
+from typing import Any
+
+from fastapi import FastAPI
+from fastapi.responses import FileResponse
+from fastapi.staticfiles import StaticFiles
+from fastapi_offline import FastAPIOffline
+
+from anmloc_service import version
+from anmloc_service.api import localizations, monitoring, schema
+from anmloc_service.api.context import Context
+from anmloc_service.api.errors import handle_errors
+from anmloc_service.api.intake import prepare
+from anmloc_service.api.metrics import CountRequests
+
+_PAGE = Path(__file__).parents[1] / "page"
+
+
+def create_app(context: Context) -> FastAPI:
+    app = _routes()
+    app.state.context = context
+    app.add_middleware(CountRequests, counts=context.counts)
+    handle_errors(app)
+    return app
+
+
+def openapi_document() -> dict[str, Any]:
+    return _routes().openapi()
+
+
+@asynccontextmanager
+async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
+    prepare("samples", schema.EXAMPLE_REQUEST)  # so that the first request finds all loaded
+    async with app.state.context.running():
+        yield
+
+
+def _routes() -> FastAPI:
+    app = FastAPIOffline(
+        title="anmloc",
+        version=version(),
+        description=schema.DESCRIPTION,
+        redoc_url=None,
+        lifespan=_lifespan,
+        generate_unique_id_function=lambda route: route.name,
+        # Without this, Swagger UI shows a badge that it fetches from the internet.
+        swagger_ui_parameters={"validatorUrl": None},
+    )
+    app.include_router(localizations.router)
+    app.include_router(monitoring.router)
+    app.mount("/page", StaticFiles(directory=_PAGE, check_dir=False))
+
+    @app.get("/", include_in_schema=False)
+    async def page() -> FileResponse:
+        return FileResponse(_PAGE / "index.html")
+
+    generate = app.openapi
+    app.openapi = lambda: schema.completed(generate())  # type: ignore[method-assign]
+    return app
+
+
+if __name__ == "__main__":
+    print(json.dumps(openapi_document(), indent=2))

@@ -1,0 +1,46 @@
+"""Turns every kind of failure into a problem document."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from starlette.exceptions import HTTPException
+
+from anmloc_worker.problem import Problem
+
+MEDIA_TYPE = "application/problem+json"
+_HEADERS = {
+    401: {"WWW-Authenticate": "Bearer"},
+    429: {"Retry-After": "1"},
+    503: {"Retry-After": "2"},
+}
+
+
+def handle_errors(app: FastAPI) -> None:
+    for kind in (Problem, RequestValidationError, HTTPException, Exception):
+        app.add_exception_handler(kind, _respond)
+
+
+async def _respond(request: Request, error: Exception) -> Response:
+    problem = _as_problem(request, error)
+    headers: Mapping[str, str] = getattr(error, "headers", None) or _HEADERS.get(problem.status, {})
+    return Response(problem.to_json(), problem.status, headers, MEDIA_TYPE)
+
+
+def _as_problem(request: Request, error: Exception) -> Problem:
+    if isinstance(error, Problem):
+        return error
+    if isinstance(error, RequestValidationError):  # of a parameter: FastAPI never sees a body
+        faults = [
+            (str(fault["loc"][-1]), f"{fault['msg']}, got {str(fault['input'])[:40]!r}")
+            for fault in error.errors()
+        ]
+        detail = "; ".join(f"{name}: {message}" for name, message in faults)
+        return Problem("invalid_request", detail, faults)
+    if isinstance(error, HTTPException) and error.status_code == 405:
+        return Problem("method_not_allowed", f"This route takes no {request.method}. See /docs.")
+    if isinstance(error, HTTPException):
+        return Problem("not_found", "There is no such route. /docs lists them.")
+    return Problem("internal_error", "The service failed on this request. Its log says where.")

@@ -1,0 +1,246 @@
+"""The store as the API uses it. Calls raise the `unavailable` problem while Redis is away."""
+
+from __future__ import annotations
+
+import asyncio
+import hashlib
+import math
+import re
+import secrets
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from itertools import chain
+from typing import Any
+
+import orjson
+from redis import RedisError
+from redis.asyncio import BlockingConnectionPool, Redis
+from redis.asyncio.retry import Retry
+from redis.backoff import NoBackoff
+from rq import Queue
+from rq.serializers import JSONSerializer
+
+from anmloc_worker import log
+from anmloc_worker.problem import Problem
+from anmloc_worker.settings import MIB, Settings
+from anmloc_worker.store import worker_side
+from anmloc_worker.store.records import (
+    ENDED_CHANNEL,
+    FAST_QUEUE,
+    FORMAT,
+    REDIS_TIMEOUT_S,
+    SCRIPT,
+    SLOW_QUEUE,
+    Record,
+    as_mapping,
+    log_swept,
+    sweep_arguments,
+)
+
+_JOB_ID = re.compile("[0-9a-f]{32}")
+# Waiting holds no connection, so a few serve any number of clients.
+_CONNECTIONS = 32
+# The slowest link to Redis that a large payload is given time for.
+_SLOWEST_BYTES_PER_S = 5 * MIB
+_RECONNECT_S = 0.25
+_AWAY = (RedisError, OSError)  # TimeoutError is an OSError
+
+
+@dataclass(frozen=True)
+class Submission:
+    """A validated request, ready for the queue."""
+
+    kind: str
+    payload: bytes
+    slow: bool = False
+    frame: str = ""
+
+
+@dataclass(frozen=True)
+class Census:
+    workers: int
+    queued: int
+    running: int
+    payload_bytes: int
+    counters: Mapping[str, float]
+
+
+class ApiStore:
+    def __init__(self, settings: Settings) -> None:
+        url = settings.required_redis_url()
+        # One retry replaces a connection from before a restart. Each operation has its deadline.
+        pool = BlockingConnectionPool.from_url(
+            url,
+            max_connections=_CONNECTIONS,
+            timeout=None,
+            socket_timeout=None,
+            socket_connect_timeout=REDIS_TIMEOUT_S,
+            retry=Retry(NoBackoff(), 1),
+        )
+        self._settings = settings
+        self._redis = Redis.from_pool(pool)
+        self._script = self._redis.register_script(SCRIPT)
+        self._outage = log.OutageLog()
+        self._waiters: dict[str, set[asyncio.Event]] = {}
+        self._closing = False
+        unused = worker_side.connect(url)  # RQ wants a connection even to write a ticket out
+        self._queues = {
+            name: Queue(name, unused, serializer=JSONSerializer)
+            for name in (FAST_QUEUE, SLOW_QUEUE)
+        }
+
+    async def close(self) -> None:
+        await self._redis.aclose()
+
+    async def submit(
+        self, job: Submission, owner: str, ttl_s: float, idempotency_key: str | None = None
+    ) -> Record:
+        """Queues a job, or returns the one that this owner sent with this key before."""
+        job_id, queue = secrets.token_hex(16), SLOW_QUEUE if job.slow else FAST_QUEUE
+        fields = {
+            "format": str(FORMAT),
+            "kind": job.kind,
+            "owner": owner,
+            "queue": queue,
+            "frame": job.frame,
+            "ttl_ms": str(math.ceil(ttl_s * 1000)),
+        }
+        if idempotency_key is not None:
+            fields["idempotency"] = await _digest(f"{owner}:{idempotency_key}".encode())
+            fields["fingerprint"] = await _digest(job.payload)
+        ticket = self._queues[queue].create_job("anmloc_worker.tasks.perform", job_id=job_id)
+        verdict, *rest = await self._run(
+            *("submit", job_id, self._settings.max_queued, self._settings.max_queued_bytes),
+            *(orjson.dumps(fields), job.payload, *chain(*ticket.to_dict().items())),
+            extra_s=len(job.payload) / _SLOWEST_BYTES_PER_S,
+        )
+        if verdict == b"conflict":
+            raise Problem(
+                "idempotency_key_reused",
+                "This Idempotency-Key was used with another body. Give each request a new key.",
+            )
+        if verdict == b"full":
+            limit = "ANMLOC_MAX_QUEUED" if rest[0] == b"jobs" else "ANMLOC_MAX_QUEUED_BYTES"
+            raise Problem("queue_full", f"The queue is at its limit, {limit}. Try again shortly.")
+        return Record.from_reply(rest[0].decode(), rest[1])
+
+    async def read(self, job_id: str, owner: str, wait_s: float = 0) -> Record:
+        """The job, as soon as it has ended or `wait_s` has passed."""
+        deadline = asyncio.get_running_loop().time() + wait_s
+        with self._watching(job_id) as changed:
+            while True:
+                changed.clear()
+                job = await self._read(job_id, owner)
+                if job.ended or self._closing or asyncio.get_running_loop().time() >= deadline:
+                    return job
+                with suppress(TimeoutError):
+                    async with asyncio.timeout_at(deadline):
+                        await changed.wait()
+
+    async def delete(self, job_id: str, owner: str) -> None:
+        status = await self._run("delete", _checked(job_id), owner)
+        if not status:
+            raise _not_found()
+        if status in (b"queued", b"running"):
+            log.info("job", id=job_id, status="cancelled")
+
+    async def workers(self) -> int:
+        return int(await self._run("workers"))
+
+    async def census(self) -> Census:
+        workers, queued, running, size, counters = await self._run("census")
+        values = {series: float(value) for series, value in as_mapping(counters).items()}
+        return Census(workers, queued, running, int(size), values)
+
+    async def count(self, increments: Mapping[str, float]) -> None:
+        await self._run("count", orjson.dumps(increments))
+
+    async def sweep(self) -> None:
+        """Sees to the jobs of dead workers, for the case that no pool is left to do it."""
+        failed, _ = await self._run(*sweep_arguments((), {}))
+        log_swept(failed)
+
+    async def listen(self) -> None:
+        """Wakes each waiting request when its job ends. Runs until cancelled."""
+        while True:
+            with suppress(*_AWAY):
+                await self._listen_while_connected()
+            self._wake_all()
+            await asyncio.sleep(_RECONNECT_S)
+
+    def stop_waiting(self) -> None:
+        """Makes every wait return at once, so that the process can stop."""
+        self._closing = True
+        self._wake_all()
+
+    async def _listen_while_connected(self) -> None:
+        async with self._redis.pubsub() as channel:
+            async with asyncio.timeout(REDIS_TIMEOUT_S):
+                await channel.subscribe(ENDED_CHANNEL)
+            pinged = False
+            while True:
+                message = await channel.get_message(timeout=REDIS_TIMEOUT_S)
+                if message is None and pinged:
+                    return
+                pinged = message is None
+                if message is None:
+                    await channel.ping()
+                elif message["type"] == "subscribe":  # jobs may have ended unheard until now
+                    self._wake_all()
+                elif message["type"] == "message":
+                    for event in self._waiters.get(message["data"].decode(errors="replace"), ()):
+                        event.set()
+
+    def _wake_all(self) -> None:
+        for event in chain(*self._waiters.values()):
+            event.set()
+
+    @contextmanager
+    def _watching(self, job_id: str) -> Iterator[asyncio.Event]:
+        event, events = asyncio.Event(), self._waiters.setdefault(job_id, set())
+        events.add(event)
+        try:
+            yield event
+        finally:
+            events.remove(event)
+            if not events:
+                del self._waiters[job_id]
+
+    async def _read(self, job_id: str, owner: str) -> Record:
+        reply = await self._run("read", _checked(job_id))
+        job = Record.from_reply(job_id, reply) if reply else None
+        if job is None or job.owner != owner:
+            raise _not_found()
+        if job.format > FORMAT:
+            raise Problem("unavailable", "A later release stored this job. Upgrade this API.")
+        return job
+
+    async def _run(self, *arguments: str | bytes | float, extra_s: float = 0) -> Any:
+        try:
+            async with asyncio.timeout(REDIS_TIMEOUT_S + extra_s):
+                reply = await self._script(args=arguments)
+        except _AWAY as error:
+            self._outage.failed(error)
+            raise Problem(
+                "unavailable", "Redis is out of reach or takes no writes. Try again shortly."
+            ) from error
+        self._outage.answered()
+        return reply
+
+
+def _not_found() -> Problem:
+    return Problem("not_found", "There is no such job. It may have expired or been deleted.")
+
+
+def _checked(job_id: str) -> str:
+    """Keeps a client's text out of Redis keys."""
+    if not _JOB_ID.fullmatch(job_id):
+        raise _not_found()
+    return job_id
+
+
+async def _digest(data: bytes) -> str:
+    if len(data) > MIB:
+        return (await asyncio.to_thread(hashlib.sha256, data)).hexdigest()
+    return hashlib.sha256(data).hexdigest()

@@ -1,0 +1,92 @@
+"""What both sides of the store share: the script, the queues' names and a job's record."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from importlib.resources import files
+from typing import Any
+
+import orjson
+
+from anmloc_worker import log
+from anmloc_worker.problem import Problem
+
+SCRIPT = (files(__package__) / "store.lua").read_text()
+FAST_QUEUE, SLOW_QUEUE = "anmloc", "anmloc-slow"
+ENDED_CHANNEL = "anmloc:ended"
+# Of a job's record, its payload and its result together.
+FORMAT = 1
+# A Redis that is silent for this long counts as away.
+REDIS_TIMEOUT_S = 5.0
+
+_SWEEP_PROBLEMS = orjson.dumps(
+    {
+        code: Problem(code, detail).to_json().decode()
+        for code, detail in {
+            "timeout": "The job ran past the time limit, ANMLOC_JOB_TIMEOUT_S, and was stopped. "
+            "Use the method anm, send a smaller capture, or raise the limit.",
+            "worker_lost": "The job's worker died in each of three tries. It may have run out of "
+            "memory: send a smaller capture, or give the workers more.",
+            "expired": "The job waited for a day and no worker is running. Start "
+            "`anmloc worker` and post it again.",
+        }.items()
+    }
+)
+
+
+@dataclass(frozen=True)
+class Record:
+    """A job as it is stored. Times are seconds since the epoch; outcomes are JSON."""
+
+    id: str
+    format: int
+    kind: str
+    owner: str
+    status: str
+    tries: int
+    created_at: float
+    started_at: float | None
+    finished_at: float | None
+    result: bytes | None
+    error: bytes | None
+    frame: bytes | None  # the station's pose and the link, which a plot needs beside the result
+
+    @classmethod
+    def from_reply(cls, job_id: str, reply: Sequence[bytes]) -> Record:
+        fields = as_mapping(reply)
+        return cls(
+            id=job_id,
+            format=int(fields["format"]),
+            kind=fields["kind"].decode(),
+            owner=fields["owner"].decode(),
+            status=fields["status"].decode(),
+            tries=int(fields.get("tries", 0)),
+            created_at=float(fields["created_at"]),
+            started_at=float(fields["started_at"]) if "started_at" in fields else None,
+            finished_at=float(fields["finished_at"]) if "finished_at" in fields else None,
+            result=fields.get("result"),
+            error=fields.get("error"),
+            frame=fields.get("frame"),
+        )
+
+    @property
+    def ended(self) -> bool:
+        return self.status in ("succeeded", "failed")
+
+
+def as_mapping(reply: Sequence[bytes]) -> dict[str, bytes]:
+    return {name.decode(): value for name, value in zip(reply[::2], reply[1::2], strict=True)}
+
+
+def sweep_arguments(alive: Iterable[str], exited: Mapping[str, str]) -> tuple[str | bytes, ...]:
+    return "sweep", orjson.dumps(list(alive)), orjson.dumps(exited), _SWEEP_PROBLEMS
+
+
+def log_swept(failed: Iterable[Any]) -> None:
+    """The log lines of jobs that a sweep has failed, since no worker lives to write them."""
+    for job_id, code, reply in failed:
+        job = Record.from_reply(job_id.decode(), reply)
+        log.warning(
+            "job", id=job.id, kind=job.kind, status="failed", tries=job.tries, error=code.decode()
+        )

@@ -1,0 +1,71 @@
+"""What a worker does with a job's payload."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import orjson
+from anmloc.simulation import SimulationRequest, simulate
+
+from anmloc import pipeline
+from anmloc.errors import Error, InvalidRequest
+from anmloc.request import PathsRequest, Request
+from anmloc.wire import validate
+from anmloc_worker import log
+from anmloc_worker.payload import pack, unpack
+from anmloc_worker.problem import Problem
+from anmloc_worker.store.records import FORMAT, Record
+
+
+@dataclass(frozen=True)
+class Outcome:
+    status: str
+    body: bytes  # the result or the problem, in JSON
+    method: str
+    notes: dict[str, object]  # for the job's log line
+
+
+def perform(job: Record, payload: bytes, time_limit_s: float) -> Outcome:
+    """Never raises: a job that cannot be done fails with its reason."""
+    method = job.kind
+    try:
+        if job.format > FORMAT:
+            raise Problem("unknown_format", "A later release queued this job. Upgrade the workers.")
+        fields = unpack(payload)
+        method = fields.get("method", method)
+        if job.kind == "simulation":
+            return Outcome("succeeded", _simulate(fields), method, {})
+        request = (
+            validate(Request, fields) if job.kind == "samples" else validate(PathsRequest, fields)
+        )
+        result = pipeline.localize(request, time_limit_s=time_limit_s)
+        notes = {"fix": result.fix, "warnings": [warning.code for warning in result.warnings]}
+        return Outcome("succeeded", result.model_dump_json().encode(), method, dict(notes))
+    except Exception as error:
+        problem = _as_problem(error, job.id)
+        cause = log.describe(error) if problem.code == "internal_error" else {}
+        return Outcome("failed", problem.to_json(), method, {"error": problem.code, **cause})
+
+
+def warm_up() -> None:
+    """Runs all that a job runs, so that the first is as fast as the rest."""
+    pipeline.warm_up()
+    request = simulate(SimulationRequest()).request
+    pipeline.localize(validate(Request, unpack(pack(request)))).model_dump_json()
+
+
+def _simulate(fields: object) -> bytes:
+    return orjson.dumps(simulate(validate(SimulationRequest, fields)).to_json())
+
+
+def _as_problem(error: Exception, job_id: str) -> Problem:
+    if isinstance(error, Problem):
+        return error
+    if isinstance(error, InvalidRequest):
+        return Problem.from_refusal(error)
+    if isinstance(error, Error):
+        return Problem("solver_failed", str(error))
+    return Problem(
+        "internal_error",
+        f"The job failed with {type(error).__name__}. The log line of job {job_id} says where.",
+    )
