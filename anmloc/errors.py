@@ -53,12 +53,13 @@ class CaptureError(Error):
 class ServiceError(Error):
     """The service is out of reach, or refused for a reason other than the request's content.
 
-    `status` is the HTTP status, or None if no answer came.
+    `status` is the HTTP status of a refusal and `code` the service's name for it, where they came.
     """
 
-    def __init__(self, message: str, status: int | None = None) -> None:
+    def __init__(self, message: str, status: int | None = None, code: str | None = None) -> None:
         super().__init__(message)
         self.status = status
+        self.code = code
 
 
 class JobFailed(ServiceError):

@@ -5,21 +5,18 @@ All are frozen, and checked in full when they are made: a fault raises `InvalidR
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field
 
 from anmloc.errors import InvalidRequest
-from anmloc.validation import limits, samples, shapes
+from anmloc.validation import consistency, limits
 from anmloc.validation import quantities as q
 from anmloc.validation.array_schema import Samples
 from anmloc.validation.base import Input
 from anmloc.validation.scalars import as_vector
-
-_ARRAY_FIELDS = ("received", "pilots", "combiners")
 
 
 class Array(Input):
@@ -105,6 +102,11 @@ class _Settings(Input):
     )
 
 
+def _hide_default(schema: dict[str, Any]) -> None:
+    """Generated clients would send it, also where the field must be chosen on purpose."""
+    del schema["default"]
+
+
 class Request(_Settings):
     """One snapshot of received pilots, or one channel estimate, and the radio that took it."""
 
@@ -124,9 +126,9 @@ class Request(_Settings):
     )
     base_station: BaseStation = Field(description="The station's pose and antennas.")
     device: Device = Field(description="The device's antennas.")
-    # A factory keeps the default out of the schema, or generated clients would always send it.
     steering: q.Steering = Field(
-        default_factory=lambda: "hermitian",
+        default="hermitian",
+        json_schema_extra=_hide_default,
         description="Sign of the receive array's phase: − for `hermitian`, + for `3gpp` "
         "(TR 38.901, Sionna). Required on the uplink; `hermitian` by default on the downlink.",
     )
@@ -190,108 +192,31 @@ class Request(_Settings):
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Request) and all(
             np.array_equal(value, getattr(other, name))
-            if name in _ARRAY_FIELDS
+            if name in consistency.ARRAY_FIELDS
             else value == getattr(other, name)
             for name, value in self
         )
 
     def model_post_init(self, _: Any, /) -> None:
-        _check_combinations(self)
-        _check_element_spacings(self)
-        self.__dict__.update(_arranged_arrays(self))
-        _check_subcarriers(self)
-        _check_grid_and_method(self)
+        consistency.check_combinations(self)
+        check_element_spacings(self.base_station.array, self.device.array, self.wavelength_m)
+        self.__dict__.update(consistency.arranged_arrays(self))
+        consistency.check_subcarriers(self)
+        consistency.check_grid_and_method(self)
 
 
-def _check_combinations(request: Request) -> None:
-    if (request.subcarrier_spacing_hz is None) == (request.bandwidth_hz is None):
-        came = "neither" if request.bandwidth_hz is None else "both"
-        message = f"expected subcarrier_spacing_hz or bandwidth_hz, got {came}"
-        raise InvalidRequest.at("/subcarrier_spacing_hz", message)
-    if request.link == "uplink" and "steering" not in request.model_fields_set:
-        raise InvalidRequest.at(
-            "/steering",
-            'required on the uplink, where the wrong one mirrors the position: "3gpp" '
-            '(TR 38.901, Sionna) or "hermitian" (the receive phase has a minus sign)',
-        )
-    if request.combiners is not None and request.pilots is None:
-        raise InvalidRequest.at("/combiners", "expected pilots with them, got none")
-
-
-def _check_element_spacings(request: Request) -> None:
+def check_element_spacings(station: Array, device: Array, wavelength_m: float) -> None:
+    """Refuses a spacing in metres that makes no sense at this wavelength."""
     allowed = q.ELEMENT_SPACING_WAVELENGTHS
-    for end in ("base_station", "device"):
-        spacing = getattr(request, end).array.spacing_in_wavelengths(request.wavelength_m)
+    for end, array in (("base_station", station), ("device", device)):
+        spacing = array.spacing_in_wavelengths(wavelength_m)
         if not allowed.low <= spacing <= allowed.high:
             raise InvalidRequest.at(
                 f"/{end}/array/spacing_m",
                 f"expected {allowed.low:g} to {allowed.high:g} wavelengths of "
-                f"{request.wavelength_m:.4g} m, got {spacing:.4g} "
+                f"{wavelength_m:.4g} m, got {spacing:.4g} "
                 "(millimetres or wavelengths? The unit is metres)",
             )
-
-
-def _arranged_arrays(request: Request) -> dict[str, Any]:
-    sent = {name: array for name in _ARRAY_FIELDS if (array := getattr(request, name)) is not None}
-    indices = request.subcarrier_indices
-    sizes = shapes.Sizes(
-        rx_elements=request.rx_array.elements,
-        tx_elements=request.tx_array.elements,
-        subcarriers=None if indices is None else len(indices),
-        link=request.link,
-    )
-    arrays = samples.usable(shapes.arrange(sent, sizes))
-    if "pilots" in arrays and len(arrays["pilots"]) == 1:
-        arrays["pilots"] = arrays["pilots"][0]
-    return arrays
-
-
-def _check_subcarriers(request: Request) -> None:
-    count, chains, _ = request.received.shape
-    if count > limits.MAX_SUBCARRIER_SPAN:
-        message = f"expected at most {limits.MAX_SUBCARRIER_SPAN} subcarriers, got {count}"
-        raise InvalidRequest.at("/received", message)
-    if chains > limits.MAX_ELEMENTS:
-        message = f"expected at most {limits.MAX_ELEMENTS} chains, got {chains}"
-        raise InvalidRequest.at("/received", message)
-    if request.bandwidth_hz is None:
-        return
-    if request.subcarrier_indices not in (None, tuple(range(count))):
-        raise InvalidRequest.at(
-            "/bandwidth_hz",
-            "needs the default indices 0 to N-1; with subcarrier_indices, give "
-            "subcarrier_spacing_hz instead",
-        )
-    if request.spacing_hz < q.SUBCARRIER_SPACING_HZ.low:
-        raise InvalidRequest.at(
-            "/bandwidth_hz",
-            f"expected at least {q.SUBCARRIER_SPACING_HZ.low:g} Hz for each of {count} "
-            f"subcarriers, got {request.spacing_hz:.4g} (kHz or MHz? The unit is Hz)",
-        )
-
-
-def _check_grid_and_method(request: Request) -> None:
-    n_rx, n_tx = request.rx_array.elements, request.tx_array.elements
-    surely_fits = (int(np.ptp(request.indices)) + 1) * n_rx * n_tx <= limits.MAX_GRID_POINTS
-    if surely_fits and request.method == "anm":
-        return
-    used = request.indices[samples.used_subcarriers(request.received, request.pilots)]
-    if not used.size:  # silence: there is nothing to search
-        used = request.indices[:1]
-    span = int(np.ptp(used)) // max(int(np.gcd.reduce(used - used[0])), 1) + 1
-    if span * n_rx * n_tx > limits.MAX_GRID_POINTS:
-        raise InvalidRequest.at(
-            "/received",
-            f"expected at most {limits.MAX_GRID_POINTS} for subcarrier span (in comb steps) x "
-            f"receive elements x transmit elements, got {span} x {n_rx} x {n_tx}",
-        )
-    if request.method == "anm":
-        return
-    from anmloc.channel.limits import refusal
-
-    symbols, has_combiners = request.received.shape[2], request.combiners is not None
-    if why := refusal(request.method, used, n_rx, n_tx, symbols, has_combiners, request.num_paths):
-        raise InvalidRequest.at("/method", why)
 
 
 class PathStd(Input):
@@ -317,6 +242,8 @@ class GivenPath(Input):
 class PathsRequest(_Settings):
     """Paths that are already estimated, for the geometry stage alone."""
 
+    _MAY_BE_EMPTY: ClassVar = ("paths",)  # no paths is a finding, answered with no fix
+
     base_station: StationPose = Field(
         default_factory=StationPose, description="The station's pose. Default: origin, facing +x."
     )
@@ -330,14 +257,6 @@ class PathsRequest(_Settings):
     path_std: PathStd | None = Field(
         default=None, description="Standard deviations of every path that has no `std`."
     )
-
-    @model_validator(mode="before")
-    @classmethod
-    def _keep_empty_paths(cls, data: object) -> object:
-        """No paths is a finding, answered with no fix. Elsewhere [] means absent."""
-        if isinstance(data, Mapping) and isinstance(data.get("paths"), list) and not data["paths"]:
-            return {**data, "paths": ()}
-        return data
 
     def model_post_init(self, _: Any, /) -> None:
         for number, path in enumerate(self.paths):

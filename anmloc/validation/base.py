@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from itertools import islice
-from typing import Any, Self, TypeVar
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from itertools import chain, islice
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
@@ -22,47 +23,53 @@ Model = TypeVar("Model", bound=BaseModel)
 
 def validate(model: type[Model], data: object) -> Model:
     """`data` as an instance of any pydantic model, or InvalidRequest."""
-    try:
+    with _translated():
         return model.model_validate(data)
-    except ValidationError as error:
-        raise _translate(error) from None
 
 
-def is_absent(value: object) -> bool:
-    """JSON's null, or the empty matrix that stands for it in MATLAB."""
+def _is_empty(value: object) -> bool:
+    """The empty matrix is what MATLAB has for null."""
     if isinstance(value, np.ndarray):
         return value.size == 0
-    return value is None or (isinstance(value, list) and not value)
+    return isinstance(value, list) and not value
 
 
-def present_fields(data: Mapping[Any, Any], known: Mapping[str, object]) -> dict[str, Any]:
+def present_fields(
+    data: Mapping[Any, Any], known: Collection[str], may_be_empty: Collection[str] = ()
+) -> dict[str, Any]:
     """The fields that have a value. A name that is not `known` is refused."""
     strangers = islice((name for name in data if name not in known), MAX_ERRORS)
     if errors := [FieldError(pointer_to(n), unknown_field(str(n), known)) for n in strangers]:
         raise InvalidRequest(errors)
-    return {name: value for name, value in data.items() if not is_absent(value)}
+    return {
+        name: value
+        for name, value in data.items()
+        if value is not None and (name in may_be_empty or not _is_empty(value))
+    }
 
 
 class Input(BaseModel):
     """Frozen, strict about names, and raising InvalidRequest however it is made."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    _MAY_BE_EMPTY: ClassVar[tuple[str, ...]] = ()  # fields in which [] is a value, not absence
 
     def __init__(self, /, **data: Any) -> None:
-        try:
+        with _translated():
             super().__init__(**data)
-        except ValidationError as error:
-            raise _translate(error) from None
 
     # Otherwise pydantic sends nested models through __init__, and validates them twice.
     __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
 
     @classmethod
     def model_validate(cls, obj: Any, **options: Any) -> Self:
-        try:
+        with _translated():
             return super().model_validate(obj, **options)
-        except ValidationError as error:
-            raise _translate(error) from None
+
+    @classmethod
+    def model_validate_json(cls, json_data: str | bytes | bytearray, **options: Any) -> Self:
+        with _translated():
+            return super().model_validate_json(json_data, **options)
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
         """A copy with some fields changed. Unlike pydantic's own, it is validated."""
@@ -75,15 +82,21 @@ class Input(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _drop_absent_fields(cls, data: object) -> object:
-        return present_fields(data, cls.model_fields) if isinstance(data, Mapping) else data
+        if not isinstance(data, Mapping):
+            return data
+        return present_fields(data, cls.model_fields, cls._MAY_BE_EMPTY)
 
 
-def _translate(error: ValidationError) -> InvalidRequest:
-    faults = (fault for details in error.errors(include_url=False) for fault in _faults(details))
-    return InvalidRequest(
-        FieldError(fault.pointer, fault.message[:MAX_MESSAGE_CHARACTERS])
-        for fault in islice(faults, MAX_ERRORS)
-    )
+@contextmanager
+def _translated() -> Iterator[None]:
+    try:
+        yield
+    except ValidationError as error:
+        faults = chain.from_iterable(map(_faults, error.errors(include_url=False)))
+        raise InvalidRequest(
+            FieldError(fault.pointer, fault.message[:MAX_MESSAGE_CHARACTERS])
+            for fault in islice(faults, MAX_ERRORS)
+        ) from None
 
 
 def _faults(details: ErrorDetails) -> Iterator[FieldError]:

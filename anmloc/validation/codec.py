@@ -26,8 +26,8 @@ BYTES_PER_SAMPLE = {"complex64": 8, "complex128": 16, "int16": 4}
 MAX_AXES = 3
 MAX_AXIS_LENGTH = 2**31 - 1
 _MAX_LIST_DEPTH = 8  # deeper than any array, so that a wrong shape can still be named
-_BASE64_FIELDS = dict.fromkeys(["base64", "dtype", "shape", "order", "axes"])
-_PARTS_FIELDS = dict.fromkeys(["real", "imag", "shape", "order", "axes"])
+_BASE64_FIELDS = ("base64", "dtype", "shape", "order", "axes")
+_PARTS_FIELDS = ("real", "imag", "shape", "order", "axes")
 _FORMS = "{base64, dtype, shape}, {real, imag} or nested lists ending in [re, im]"
 
 

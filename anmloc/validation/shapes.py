@@ -25,11 +25,11 @@ _SYNONYMS = {
 
 @dataclass(frozen=True)
 class Sizes:
-    """What the request's other fields say about the arrays."""
+    """What the request's other fields say about the arrays. None where they say nothing."""
 
-    rx_elements: int
-    tx_elements: int
-    subcarriers: int | None  # known only from subcarrier_indices
+    rx_elements: int | None
+    tx_elements: int | None
+    subcarriers: int | None
     link: str
 
 
@@ -42,14 +42,13 @@ def axis_names(field: str, *, has_pilots: bool, has_combiners: bool) -> tuple[st
     return "subcarrier", "chain" if field == "received" and has_combiners else "antenna", "symbol"
 
 
-def readings(field: str, sent: SentArray, standard: tuple[str, ...]) -> list[ComplexArray]:
+def _readings(field: str, sent: SentArray, standard: tuple[str, ...]) -> list[ComplexArray]:
     """Views of `sent` with three axes in the standard order, the likeliest first."""
     values = sent.values
     if sent.axes is not None:
         names = _checked_names(field, sent, standard)
     elif field == "pilots" and values.ndim == 2:
-        shared = values[None]
-        return [shared, *_padded(values, MAX_AXES)]
+        return [values[None], *_padded(values, MAX_AXES)]  # shared by all subcarriers, likeliest
     else:
         names = list(standard)
     missing = [name for name in standard if name not in names]
@@ -66,13 +65,23 @@ def arrange(sent: Mapping[str, SentArray], sizes: Sizes) -> dict[str, ComplexArr
         field: axis_names(field, has_pilots="pilots" in sent, has_combiners="combiners" in sent)
         for field in sent
     }
-    options = [readings(field, array, names[field]) for field, array in sent.items()]
+    options = [_readings(field, array, names[field]) for field, array in sent.items()]
     for views in product(*options):
         arrays = dict(zip(sent, views, strict=True))
         if _misfit({field: array.shape for field, array in arrays.items()}, sizes) is None:
             return arrays
     likeliest = {field: views[0].shape for field, views in zip(sent, options, strict=True)}
     raise _explain(sent, likeliest, names, sizes)
+
+
+def element_counts(sent: Mapping[str, SentArray], sizes: Sizes) -> tuple[int, int]:
+    """The receive and transmit elements that the arrays' shapes imply."""
+    arrays = arrange(sent, sizes)
+    _, chains, columns = arrays["received"].shape
+    return (
+        len(arrays["combiners"]) if "combiners" in arrays else chains,
+        arrays["pilots"].shape[1] if "pilots" in arrays else columns,
+    )
 
 
 def _padded(values: ComplexArray, ndim: int) -> Iterator[ComplexArray]:
@@ -154,6 +163,8 @@ def _likely_slip(
         slips.append(f"subcarrier_indices has {sizes.subcarriers} entries.")
     if slips:
         return " ".join(slips)
+    if sizes.rx_elements is None or sizes.tx_elements is None:
+        return f"received has shape {sent['received'].values.shape}."
     ends = ("base_station", "device") if sizes.link == "downlink" else ("device", "base_station")
     facts = (
         f"On the {sizes.link}, {ends[0]} transmits on {sizes.tx_elements} elements and "
@@ -170,7 +181,7 @@ def _fitting_order(
         {
             (axes, view.shape): None
             for axes in (array.axes, *permutations(names[field]))
-            for view in readings(field, SentArray(array.values, axes), names[field])
+            for view in _readings(field, SentArray(array.values, axes), names[field])
         }
         for field, array in sent.items()
     ]
