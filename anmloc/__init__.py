@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from anmloc.errors import Error, FieldError, InvalidRequest, JobFailed, ServiceError, SolverError
 
 if TYPE_CHECKING:
+    from anmloc.client import Client
     from anmloc.pipeline import localize
     from anmloc.request import (
         Array,
@@ -21,10 +22,12 @@ if TYPE_CHECKING:
         StationPose,
     )
     from anmloc.result import Result
+    from anmloc.simulation import Simulation, SimulationRequest, simulate
 
 __all__ = [
     "Array",
     "BaseStation",
+    "Client",
     "Device",
     "Error",
     "FieldError",
@@ -37,15 +40,19 @@ __all__ = [
     "Request",
     "Result",
     "ServiceError",
+    "Simulation",
+    "SimulationRequest",
     "SolverError",
     "StationPose",
     "localize",
+    "simulate",
 ]
 
 # Imported on first use, so that `import anmloc` and `anmloc --help` load no numerics.
 _HOMES = {
     "Array": "request",
     "BaseStation": "request",
+    "Client": "client",
     "Device": "request",
     "GivenPath": "request",
     "PathLoss": "request",
@@ -53,8 +60,11 @@ _HOMES = {
     "PathsRequest": "request",
     "Request": "request",
     "Result": "result",
+    "Simulation": "simulation",
+    "SimulationRequest": "simulation",
     "StationPose": "request",
     "localize": "pipeline",
+    "simulate": "simulation",
 }
 
 if not TYPE_CHECKING:  # or type checkers would accept any misspelt name
