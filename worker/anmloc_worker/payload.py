@@ -24,9 +24,11 @@ def pack(request: BaseModel) -> bytes:
         for name, value in request
         if isinstance(value, np.ndarray)
     }
+    # Without defaults, a field that a later release adds does not change a request's fingerprint.
+    fields = request.model_dump_json(exclude=set(arrays), exclude_unset=True)
     header = orjson.dumps(
         {
-            "fields": orjson.Fragment(request.model_dump_json(exclude=set(arrays))),
+            "fields": orjson.Fragment(fields),
             "arrays": [[name, array.dtype.str, array.shape] for name, array in arrays.items()],
         }
     )

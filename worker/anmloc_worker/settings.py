@@ -9,6 +9,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from urllib.parse import urlsplit
 
+from redis import ConnectionPool, RedisError
+
 from anmloc.errors import Error
 
 MIB = 2**20
@@ -106,7 +108,8 @@ def _redis_url(url: str | None) -> str | None:
         # An @ after the host means that a / or # in the password has cut the address short.
         cut_short = parts.scheme != "unix" and "@" in parts.path + parts.fragment + parts.query
         usable = parts.scheme in ("redis", "rediss", "unix") and parts.port != 0 and not cut_short
-    except ValueError:
+        ConnectionPool.from_url(url).make_connection()  # checks the options, and connects nowhere
+    except (ValueError, TypeError, RedisError):
         usable = False
     if not usable:  # The value is not shown: it may hold a password.
         raise SetupError(

@@ -5,11 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import orjson
-from anmloc.simulation import SimulationRequest, simulate
 
 from anmloc import pipeline
 from anmloc.errors import Error, InvalidRequest
 from anmloc.request import PathsRequest, Request
+from anmloc.simulation import SimulationRequest, simulate
 from anmloc.wire import validate
 from anmloc_worker import log
 from anmloc_worker.payload import pack, unpack

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import re
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
@@ -25,7 +25,9 @@ def handle_errors(app: FastAPI) -> None:
 
 async def _respond(request: Request, error: Exception) -> Response:
     problem = _as_problem(request, error)
-    headers: Mapping[str, str] = getattr(error, "headers", None) or _HEADERS.get(problem.status, {})
+    headers = _HEADERS.get(problem.status, {})
+    if problem.status == 405:
+        headers = {"Allow": _allowed_methods(request)}
     return Response(problem.to_json(), problem.status, headers, MEDIA_TYPE)
 
 
@@ -44,3 +46,12 @@ def _as_problem(request: Request, error: Exception) -> Problem:
     if isinstance(error, HTTPException):
         return Problem("not_found", "There is no such route. /docs lists them.")
     return Problem("internal_error", "The service failed on this request. Its log says where.")
+
+
+def _allowed_methods(request: Request) -> str:
+    """Starlette names only the methods of the first route with this path."""
+    paths = request.app.openapi()["paths"]
+    for path, operations in paths.items():  # a fixed path comes before one with a parameter
+        if re.fullmatch(path.replace("{id}", "[^/]+"), request.scope["path"]):
+            return ", ".join(sorted(map(str.upper, operations)))
+    return "GET"

@@ -14,11 +14,11 @@ from contextlib import suppress
 from typing import IO
 
 import orjson
-from anmloc.simulation import SimulationRequest
 
 from anmloc import wire
 from anmloc.errors import InvalidRequest
 from anmloc.request import Request
+from anmloc.simulation import SimulationRequest
 from anmloc_worker import log
 from anmloc_worker.payload import pack
 from anmloc_worker.problem import Problem

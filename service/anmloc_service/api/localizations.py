@@ -7,9 +7,9 @@ from datetime import UTC, datetime
 from typing import Annotated
 
 import orjson
-from anmloc.plot import render_svg
-from fastapi import APIRouter, Depends, Header, Path, Query, Request, Response
+from fastapi import APIRouter, Depends, Header, HTTPException, Path, Query, Request, Response
 
+from anmloc.plot import render_svg
 from anmloc.result import Result
 from anmloc_service.api import schema
 from anmloc_service.api.context import Context
@@ -71,6 +71,12 @@ async def localize_from_paths(
 ) -> Response:
     """Runs the geometry stage alone, on paths that you have estimated."""
     return await _submit(request, "paths", owner, wait, key)
+
+
+@router.api_route(f"{_JOBS}/from-paths", methods=["GET", "DELETE"], include_in_schema=False)
+async def not_a_job() -> None:
+    """Keeps the routes below from taking `from-paths` for an id."""
+    raise HTTPException(405)
 
 
 @router.get(f"{_JOBS}/{{id}}", **schema.GET_JOB)

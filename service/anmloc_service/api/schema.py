@@ -8,13 +8,13 @@ from importlib.resources import files
 from typing import Any, Literal
 
 import orjson
-from anmloc.simulation import SimulationRequest
 from fastapi import Response
 from pydantic import BaseModel, Field
 from pydantic.json_schema import models_json_schema
 
 from anmloc.request import PathsRequest, Request
 from anmloc.result import Result
+from anmloc.simulation import Simulation, SimulationRequest
 from anmloc_service.api.errors import MEDIA_TYPE
 from anmloc_worker.problem import STATUS_OF_CODE
 
@@ -66,14 +66,6 @@ class Health(BaseModel):
     """A probe's answer."""
 
     status: str = Field(description="Always `ok`.")
-
-
-class Simulation(BaseModel):
-    """A simulated capture, and what an estimator should find in it."""
-
-    request: Request = Field(description="Can be posted to /v1/localizations as it is.")
-    truth: dict[str, Any] = Field(description="The scene's pose and paths.")
-    crlb: dict[str, Any] | None = Field(description="The bounds at the truth.")
 
 
 _MODELS = (Request, PathsRequest, SimulationRequest, Simulation, Job, Problem, Health)

@@ -26,11 +26,11 @@ class Claim:
     payload: bytes
 
 
-def connect(url: str) -> Redis:
+def connect(url: str, timeout_s: float = REDIS_TIMEOUT_S) -> Redis:
     # Callers retry, each at its own pace.
     return Redis.from_url(
         url,
-        socket_timeout=REDIS_TIMEOUT_S,
+        socket_timeout=timeout_s,
         socket_connect_timeout=REDIS_TIMEOUT_S,
         retry=Retry(NoBackoff(), 0),
     )
