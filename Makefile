@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo serve test lint openapi lock
+.PHONY: demo serve test lint soak openapi lock
 
 demo: .venv/installed
 	@$(BIN)/anmloc demo
@@ -19,6 +19,9 @@ lint: .venv/installed-lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/hadolint Dockerfile
+
+soak: .venv/installed-test
+	PYTHONPATH=tests $(BIN)/python -m service.soak $(ARGS)
 
 openapi: .venv/installed
 	$(BIN)/python -m anmloc_service.api.app > openapi/openapi.json
