@@ -1,0 +1,87 @@
+"""The API, the supervisor and the embedded Redis are stopped, killed and started again."""
+
+import signal
+from concurrent.futures import ThreadPoolExecutor
+
+from service.harness import JOBS, REQUEST, Fault, is_gone, until
+
+
+def test_a_stop_lets_the_running_job_end_and_keeps_all_jobs(site):
+    serve, api = site.serve()
+    ended = api.assert_fix(api.submit())
+    running = api.submit(Fault.HELD)
+    first_start, queued = api.started(running), api.submit()
+    family = serve.descendants()
+
+    with ThreadPoolExecutor() as threads:
+        waiting = threads.submit(api.post, JOBS, json=REQUEST, params={"wait": 60})
+        until(lambda: api.metric("anmloc_queue_depth") == 2)
+        serve.process.terminate()
+        until(lambda: serve.events("stopping"))
+        assert api.job(running)["status"] == "running"
+        site.open_gate()
+        assert serve.process.wait(60) == 0
+        assert waiting.result().status_code == 202
+
+    assert all(map(is_gone, family))
+    _, api = site.serve()
+    assert api.job(ended["id"]) == ended
+    assert api.assert_fix(running)["started_at"] == first_start
+    api.assert_fix(queued)
+    api.assert_fix(waiting.result().json()["id"])
+
+
+def test_a_killed_supervisor_leaves_no_orphan_and_loses_no_job(site):
+    serve, api = site.serve()
+    ended = api.assert_fix(api.submit())
+    running = api.submit(Fault.HELD)
+    api.started(running)
+    queued, family = api.submit(), serve.descendants()
+    assert len(family) == 4  # the guard, Redis, the API and the worker
+
+    serve.stop(signal.SIGKILL)
+    serve, api = site.serve()
+
+    until(lambda: all(map(is_gone, family)))
+    site.open_gate()
+    assert api.job(ended["id"]) == ended
+    api.assert_fix(running)
+    api.assert_fix(queued)
+
+
+def test_a_killed_api_or_embedded_redis_is_replaced_and_loses_no_job(site):
+    serve, api = site.serve()
+    ended = api.assert_fix(api.submit())
+    running = api.submit(Fault.HELD)
+    first_start, queued = api.started(running), api.submit()
+
+    for name in ("anmloc_service.api", "valkey-server"):
+        [victim] = serve.children(name)
+        victim.kill()
+        until(lambda victim=victim: is_gone(victim))
+        until(lambda: api.get("/readyz").is_success)
+        assert api.job(ended["id"]) == ended
+        assert api.job(queued)["status"] == "queued"
+
+    site.open_gate()
+    assert api.assert_fix(running)["started_at"] == first_start
+    api.assert_fix(queued)
+    assert [line["role"] for line in serve.events("died")] == ["api", "redis"]
+
+    # A second Ctrl-C does not wait for a job.
+    api.started(api.submit(Fault.STUCK))
+    family = serve.descendants()
+    until(lambda: serve.process.send_signal(signal.SIGINT) or serve.process.poll() == 0)
+    assert all(map(is_gone, family))
+
+
+def test_a_taken_port_or_data_folder_is_refused_in_one_line(site):
+    _, api = site.serve(workers=0)
+    same_port = site.run("serve", f"--port={api.base_url.port}")
+    same_folder = site.run("serve", "--port=0")
+
+    for command, advice in ((same_port, "--port"), (same_folder, "ANMLOC_DATA_DIR")):
+        assert command.process.wait(60) == 1
+        [line] = command.log_file.read_text().splitlines()
+        assert advice in line
+    assert api.job(api.submit())["status"] == "queued"

@@ -1,0 +1,85 @@
+"""The OpenAPI document: current, complete, and true to the running service."""
+
+import json
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from anmloc_service.api.app import openapi_document
+from anmloc_worker.problem import STATUS_OF_CODE
+
+ROOT = Path(__file__).parents[2]
+DOCUMENT = json.loads((ROOT / "openapi/openapi.json").read_text())
+UNIT_OF_SUFFIX = {
+    "m_s": "metres a second|metres per second",
+    "m2": "square metres",
+    "m": "metres",
+    "s": "seconds",
+    "hz": "Hz",
+    "rad": "radians",
+    "db": "dB",
+    "wavelengths": "wavelengths",
+}
+
+
+def fields(node):
+    if isinstance(node, dict):
+        yield from node.get("properties", {}).items()
+        node = list(node.values())
+    for child in node if isinstance(node, list) else ():
+        yield from fields(child)
+
+
+def test_the_committed_document_is_current(api):
+    assert openapi_document() == DOCUMENT, "run `make openapi`"
+    assert api.get("/openapi.json").json() == DOCUMENT
+
+
+def test_every_field_has_a_description_and_its_unit():
+    described = [(name, field.get("description", "")) for name, field in fields(DOCUMENT)]
+    assert len(described) > 100
+    for name, description in described:
+        units = (unit for suffix, unit in UNIT_OF_SUFFIX.items() if name.endswith(f"_{suffix}"))
+        assert re.search(next(units, r"\w"), description), (name, description)
+
+
+@pytest.mark.parametrize("path", ["/v1/localizations", "/v1/localizations/from-paths"])
+def test_the_example_gives_the_fix_that_it_promises(api, path):
+    content = DOCUMENT["paths"][path]["post"]["requestBody"]["content"]["application/json"]
+    job = api.post(path, json=content["examples"]["example"]["value"]).json()
+    result = api.assert_fix(job["id"])["result"]
+    assert result["fix"] == "consistent"
+    assert result["orientation_rad"] == pytest.approx(-2.8, abs=0.02)
+
+
+def test_the_manual_has_every_route_request_field_and_error_code():
+    manual = (ROOT / "docs/api.md").read_text()
+    schemas = DOCUMENT["components"]["schemas"]
+    for path in DOCUMENT["paths"]:
+        assert f" {path}`" in manual
+    for model in ("Request", "PathsRequest", "SimulationRequest", "Job", "Result"):
+        assert [name for name in schemas[model]["properties"] if f"`{name}`" not in manual] == []
+    for code, status in STATUS_OF_CODE.items():
+        assert f"| `{code}` | {status} |" in manual
+
+
+def test_schemathesis_finds_no_fault(service_url, tmp_path):
+    # Left out: the schema cannot state that shapes agree, so it allows more than is accepted,
+    # and the service forgives more than it shows, such as letter case.
+    lenient = "positive_data_acceptance,negative_data_rejection"
+    run = subprocess.run(
+        [
+            *(Path(sys.executable).with_name("schemathesis"), "run", f"{service_url}/openapi.json"),
+            *("--checks=all", f"--exclude-checks={lenient}", "--phases=examples,coverage,fuzzing"),
+            *("--max-examples=30", "--seed=1", "--generation-database=none"),
+            *("--suppress-health-check=all", "--no-color"),
+        ],
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+    )
+    assert run.returncode == 0, run.stdout[-6000:] + run.stderr[-2000:]
+    assert int(re.search(r"(\d+) generated", run.stdout)[1]) > 200
