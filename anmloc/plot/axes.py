@@ -12,7 +12,7 @@ MUTED = "#5b6470"
 _GRID = "#e6e9ed"
 _FRAME = "#9aa3ad"
 _LEAST_TICK_GAP_PX = 36
-_CHARACTER_PX = 8
+_CHARACTER_PX = 8.5
 _LONGEST_UPRIGHT_LABEL = 5
 
 
@@ -55,9 +55,11 @@ class Axes:
     def _grid(self) -> Iterable[str]:
         half = self.size / (2 * self.scale)
         low, high = self.centre - half, self.centre + half
-        # Far from the origin labels are long, and need more room.
-        digits = len(f"{max(abs(low), abs(high)):.0f}")
-        step = _round_step(max(_LEAST_TICK_GAP_PX, _CHARACTER_PX * (digits + 3)) / self.scale)
+        step = _round_step(_LEAST_TICK_GAP_PX / self.scale)
+        # Labels are long far from the origin and in a small scene, and then need more room.
+        longest = max(len(label) for _, label in _ticks(low.real, high.real, step))
+        longest = max(longest, *(len(label) for _, label in _ticks(low.imag, high.imag, step)))
+        step = max(step, _round_step(_CHARACTER_PX * (longest + 1) / self.scale))
         for value, label in _ticks(low.real, high.real, step):
             foot = self.pixel(complex(value, low.imag))
             yield svg.line(foot, foot - 1j * self.size.imag, stroke=_GRID)

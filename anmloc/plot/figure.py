@@ -70,7 +70,7 @@ def render_svg(
 
 def _pose_text(result: Result) -> str:
     count = len(result.paths)
-    paths = f"{count} path{'' if count == 1 else 's'}"
+    paths = f"{count or 'no'} path{'' if count == 1 else 's'}"
     if result.position_m is None:
         return f"{paths.capitalize()} and no position."
     decimals = 3
@@ -129,4 +129,4 @@ def _warning_lines(result: Result) -> Iterator[str]:
             max_lines=_MOST_LINES_A_WARNING,
         )
     if (more := len(result.warnings) - _MOST_WARNINGS) > 0:
-        yield f"The result has {more} more."
+        yield f"The result has {more} more warning{'' if more == 1 else 's'}."

@@ -11,8 +11,8 @@ from anmloc.result import Result, Uncertainty
 
 _UNITS = (("km", 1e3), ("m", 1.0), ("mm", 1e-3), ("µm", 1e-6), ("nm", 1e-9))
 _MARGIN_PX = 16
-_SMALLEST_M = 1e-11
-_LARGEST_M = 1e9
+_SMALLEST_M = 1e-9
+_LARGEST_M = 1e6
 # The bound's own ellipse is drawn too once the two differ visibly.
 _VISIBLY_WIDER = 1.1
 

@@ -29,9 +29,10 @@ def station(at: complex, orientation_rad: float) -> str:
     return svg.element("g", [_array(at, orientation_rad, STATION), body], class_="station")
 
 
-def device(at: complex, orientation_rad: float) -> str:
+def device(at: complex, orientation_rad: float | None) -> str:
+    array = "" if orientation_rad is None else _array(at, orientation_rad, DEVICE)
     body = svg.circle(at, 6, fill=DEVICE, stroke="white")
-    return svg.element("g", [_array(at, orientation_rad, DEVICE), body], class_="device")
+    return svg.element("g", [array, body], class_="device")
 
 
 def alternative(at: complex, orientation_rad: float) -> str:
@@ -52,6 +53,11 @@ def bounce(start: complex, scatterer: complex, end: complex) -> str:
 
 def unexplained(start: complex, end: complex) -> str:
     return svg.line(start, end, stroke=UNEXPLAINED, stroke_dasharray=_DASHES, class_="unexplained")
+
+
+def path_number(at: complex, number: int) -> str:
+    halo = svg.circle(at, 8, fill="white", fill_opacity=0.75)
+    return halo + svg.text(at + 4.5j, str(number), text_anchor="middle", class_="path-number")
 
 
 def uncertainty(at: complex, major_px: float, minor_px: float, axis_rad: float) -> str:

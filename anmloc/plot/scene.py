@@ -7,7 +7,7 @@ import statistics
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from anmloc.plot import marks, svg
+from anmloc.plot import marks
 from anmloc.plot.axes import Axes
 from anmloc.result import Path, Result
 
@@ -17,11 +17,11 @@ _RADIUS_WITHOUT_FIX_M = 10.0
 # A scatterer or an ellipse this many times farther out than the rest would shrink that to a dot.
 _FARTHEST_SCATTERER = 10
 _LARGEST_ELLIPSE = 1
-# Renderers slow down on shapes far larger than the picture.
-_LONGEST_PX = 1e5
+# Renderers slow down on shapes far larger than the picture, or overflow and draw them askew.
+_LONGEST_PX = 3e4
 # An unexplained path has a direction at each end, but no known course between them.
-_STUB_PX = 84
-_STUB_WITHOUT_FIX_PX = 190
+_STUB_PX = 84.0
+_STUB_WITHOUT_FIX_PX = 190.0
 _LABEL_GAP_PX = 15
 
 
@@ -54,9 +54,9 @@ def draw_scene(result: Result, station: Station, corner: complex, size: complex)
     poses.append((origin, station.orientation_rad))
     ellipses, device = [], None
     if result.position_m is not None:
-        device = axes.pixel(complex(*result.position_m)), result.orientation_rad or 0.0
+        device = axes.pixel(complex(*result.position_m)), result.orientation_rad
         arrays.append(marks.device(*device))
-        poses.append(device)
+        poses.append((device[0], device[1] or 0.0))
         if (ellipse := result.uncertainty) is not None:
             semi_axes_m = ellipse.semi_major_m, ellipse.semi_minor_m
             major, minor = (min(length * axes.scale, _LONGEST_PX) for length in semi_axes_m)
@@ -100,7 +100,7 @@ def _points_in_view(result: Result, station: Station) -> list[complex]:
 
 
 def _rays(
-    result: Result, station: Station, axes: Axes, device: tuple[complex, float] | None
+    result: Result, station: Station, axes: Axes, device: tuple[complex, float | None] | None
 ) -> Iterator[_Ray]:
     origin = axes.pixel(station.position)
     for number, path in enumerate(result.paths, 1):
@@ -110,12 +110,12 @@ def _rays(
             markup = marks.direct_path(origin, device[0])
             yield _Ray(number, markup, (origin + device[0]) / 2, across)
         elif device is not None and kind == "single_bounce" and path.scatterer_m is not None:
-            point = axes.pixel(complex(*path.scatterer_m))
+            point = _within_reach(axes.pixel(complex(*path.scatterer_m)), origin)
             outward = _unit(_unit(point - origin) + _unit(point - device[0]))
             yield _Ray(number, marks.bounce(origin, point, device[0]), point, outward)
         else:
             ends = [(origin, station.orientation_rad + at_station)]
-            if device is not None:
+            if device is not None and device[1] is not None:
                 ends.append((device[0], device[1] + at_device))
             for start, angle in ends:
                 ahead = marks.direction(angle)
@@ -123,9 +123,13 @@ def _rays(
                 yield _Ray(number, marks.unexplained(start, end), end, ahead)
 
 
+def _within_reach(point: complex, origin: complex) -> complex:
+    return origin + _unit(point - origin) * min(abs(point - origin), _LONGEST_PX)
+
+
 def _stub_length(axes: Axes, start: complex, ahead: complex, has_fix: bool) -> float:
     """Shortened where the frame is near, to leave room for the path's number."""
-    lengths = [_STUB_PX if has_fix else _STUB_WITHOUT_FIX_PX + 0.0]
+    lengths = [_STUB_PX if has_fix else _STUB_WITHOUT_FIX_PX]
     inside = start - axes.corner
     for place, step, size in (
         (inside.real, ahead.real, axes.size.real),
@@ -146,7 +150,7 @@ def _labels(rays: list[_Ray], taken: list[complex]) -> Iterator[str]:
         free = (at for at in places if all(abs(at - other) >= _LABEL_GAP_PX for other in taken))
         if (at := next(free, None)) is not None:
             taken.append(at)
-            yield svg.text(at + 4j, str(ray.number), text_anchor="middle", class_="path-number")
+            yield marks.path_number(at, ray.number)
 
 
 def _unit(step: complex) -> complex:

@@ -81,14 +81,15 @@ function* estimate(result, link, origin) {
       const angles = [path.aod_rad, path.aoa_rad];
       const [atStation, atDevice] = link === "downlink" ? angles : angles.reverse();
       yield stub(origin, atStation);
-      if (device) yield stub(device, result.orientation_rad + atDevice);
+      if (device && result.orientation_rad != null) yield stub(device, result.orientation_rad + atDevice);
     }
   }
   if (!device) return;
   if (result.uncertainty) yield ellipse(device, result.uncertainty, pixelsPerMetre());
   const pose = (name, { position_m, orientation_rad }, radius) => {
     const at = toPixels(position_m);
-    return svg("g", { class: name }, array(at, orientation_rad, ARROW_PX), dot(at, radius));
+    const arrow = orientation_rad == null ? [] : [array(at, orientation_rad, ARROW_PX)];
+    return svg("g", { class: name }, ...arrow, dot(at, radius));
   };
   for (const other of result.alternatives) yield pose("alternative", other, 7);
   yield pose("estimate device", result, 5.5);
