@@ -12,7 +12,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
 from anmloc.errors import FieldError, InvalidRequest
-from anmloc.validation.messages import describe, kind_of, pointer_to, unknown_field
+from anmloc.validation.messages import REQUIRED, describe, kind_of, pointer_to, unknown_field
 
 # With these, a problem document stays under 4 KB.
 MAX_ERRORS = 5
@@ -106,7 +106,7 @@ def _faults(details: ErrorDetails) -> Iterator[FieldError]:
     elif isinstance(cause, ValueError):
         yield FieldError(pointer, str(cause))
     elif details["type"] == "missing":
-        yield FieldError(pointer, "this field is required")
+        yield FieldError(pointer, REQUIRED)
     elif details["type"] == "extra_forbidden":
         yield FieldError(pointer, "unknown field")
     elif details["type"] == "model_type":

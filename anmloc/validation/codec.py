@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from anmloc.errors import InvalidRequest
 from anmloc.validation.base import present_fields
-from anmloc.validation.messages import kind_of
+from anmloc.validation.messages import REQUIRED, kind_of
 from anmloc.validation.scalars import as_choice, as_integer, as_vector
 
 ComplexArray = NDArray[np.complexfloating[Any, Any]]
@@ -94,7 +94,7 @@ def _decode_object(sent: Mapping[Any, Any]) -> SentArray:
 
 def _read(fields: Mapping[str, Any], name: str, convert: Callable[[Any], T]) -> T:
     if name not in fields:
-        raise InvalidRequest.at(f"/{name}", "this field is required")
+        raise InvalidRequest.at(f"/{name}", REQUIRED)
     try:
         return convert(fields[name])
     except ValueError as error:

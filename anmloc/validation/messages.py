@@ -10,6 +10,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 MAX_QUOTED_CHARACTERS = 40
+REQUIRED = "required, but missing, null or []"
 
 
 def printable(text: str) -> str:

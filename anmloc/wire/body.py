@@ -122,4 +122,8 @@ def _likely_slip(error: json.JSONDecodeError) -> str:
         return " (a comma after the last item?)"
     if rest.startswith(("/", "#", "%")):
         return " (JSON has no comments)"
+    if rest.startswith("```"):
+        return " (remove the Markdown fence around it)"
+    if rest.startswith(("\u201c", "\u201d", "\u00a0")):
+        return " (a curly quote or a no-break space, from a word processor?)"
     return ""

@@ -29,13 +29,13 @@ def paths():
     return [direct, *bounces]
 
 
-def channel(indices=range(N), *, uplink=False, sign=-1):
+def channel(indices=range(N), *, spacing_hz=SPACING_HZ, uplink=False, sign=-1):
     """H as (subcarrier, rx, tx), with TX elements at the station and RX at the device."""
     n, r, t = np.ix_(np.array(indices), range(TX if uplink else RX), range(RX if uplink else TX))
     total = 0
     for length, at_station, at_device in paths():
         aod, aoa = (at_device, at_station) if uplink else (at_station, at_device)
-        turns = -n * SPACING_HZ * length / C + sign * r * np.sin(aoa) / 2 + t * np.sin(aod) / 2
+        turns = -n * spacing_hz * length / C + sign * r * np.sin(aoa) / 2 + t * np.sin(aod) / 2
         total = total + np.exp(2j * np.pi * turns) * 10 / length
     return total
 

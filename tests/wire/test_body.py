@@ -40,11 +40,13 @@ def test_encodings(encoding):
         ('{"link": "é"}'.encode("cp1252"), "UTF-8"),
         (TEXT.encode("utf-16")[:-1], "UTF-16"),
         (gzip.compress(b"{}"), "Content-Encoding"),
+        (b"```json\n{}\n```", "Markdown"),
+        ("{“a”: 1}".encode(), "curly"),
         (b"@request.json", "--data-binary"),
         (b"MATLAB 5.0 MAT-file", "anmloc locate"),
         (b"[" * 200_000, "deep"),
     ],
-    ids=range(15),
+    ids=range(17),
 )
 def test_what_is_not_json_is_a_400_with_the_cause(content, words):
     error = refusal(wire.read_request, content)
