@@ -219,6 +219,7 @@ def _check_combinations(setup: SimulationRequest) -> None:
 def _check_sizes(setup: SimulationRequest) -> None:
     count, (rx, tx) = len(setup.indices), setup.rx_tx_elements
     span = int(comb(setup.indices)[0].max()) + 1
+    paths = len(setup.scatterers) + setup.line_of_sight
     shapes = {"subcarriers x receive elements x transmit elements": (count, rx, tx)}
     if setup.sounding != "channel-estimate":
         symbols, pilot_sets = setup.symbol_count, 1 if setup.sounding == "beam-sweep" else count
@@ -226,6 +227,8 @@ def _check_sizes(setup: SimulationRequest) -> None:
             "subcarriers x receive chains x symbols": (count, setup.chains or rx, symbols),
             "subcarriers x transmit elements x symbols": (pilot_sets, tx, symbols),
             "receive elements x chains x symbols": (rx, setup.chains or 0, symbols),
+            # Not an array, but what the bounds cost: this holds them to a second or two.
+            "paths x subcarriers x symbols": (paths, count, symbols),
         }
     sizes = [(name, shape, MAX_SAMPLES) for name, shape in shapes.items()]
     grid = "subcarrier span (in comb steps) x receive elements x transmit elements"

@@ -23,6 +23,7 @@ SMALL = {
     "scatterers": [{"position_m": [2, 7], "loss_db": 6}, {"position_m": [13, -3]}],
 }
 COMB = {"subcarrier_indices": [9, -7, 1, -3, 21, 13, 25], "subcarrier_spacing_hz": 1.5e6}
+SIXTEEN_PATHS = {"scatterers": [{"position_m": [5, 5]}] * 15, "sounding": "beam-sweep"}
 RADIOS = {
     "plain": {},
     "uplink": {"link": "uplink"},
@@ -190,6 +191,11 @@ def test_a_device_with_one_antenna_has_a_position_but_no_orientation():
         ({"chains": 17}, "/chains", "16 elements"),
         ({"subcarriers": 16384}, "", "got 16384 x 16 x 16"),
         ({"device": {"array": {"elements": 1024}}, "chains": 128}, "", "got 1024 x 128 x 16"),
+        (
+            SIXTEEN_PATHS | {"subcarriers": 32, "symbols": 2049, "chains": 1},
+            "",
+            "got 16 x 32 x 2049",
+        ),
         ({"snr": 3}, "/snr", "snr_db"),
         ({"line_of_sight": "no"}, "/line_of_sight", "boolean"),
     ],

@@ -12,7 +12,8 @@ export function sceneCommand(setup) {
   ].join(" \\\n  | ");
 }
 
-export function fileCommand(route, name) {
+export function fileCommand(route, name, isSimulation) {
+  if (isSimulation) return `${TAKE_REQUEST} < ${quoted(name)} \\\n  | ${curl(route)} --data-binary @-`;
   return `${curl(route)} --data-binary ${quoted(`@${name}`)}`;
 }
 

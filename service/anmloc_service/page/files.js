@@ -3,8 +3,8 @@
 import { FROM_PATHS, Failure, LOCALIZATIONS } from "./api.js";
 import { byId } from "./dom.js";
 
-// Far above the largest request with given paths, so a bigger file holds samples.
-const LARGEST_PATHS_FILE_BYTES = 1 << 20;
+// Above the largest simulation, so a bigger file can only be a request with samples.
+const LONGEST_TEXT_READ = 40e6;
 
 export function onFile(take) {
   const input = byId("file");
@@ -27,8 +27,11 @@ export function onFile(take) {
   }
 }
 
-/** The file itself is posted untouched, and the service says what is wrong with it. */
-export async function routeFor(file) {
+/**
+ * The route and the body to post. A request goes untouched, and the service says what is wrong
+ * with it. Of a simulation that was saved whole, only the request goes.
+ */
+export async function requestIn(file) {
   if (/\.(mat|npz|npy)$/i.test(file.name)) {
     throw new Failure(
       "This page takes a request in JSON. For a .mat or .npz capture, run `anmloc locate`, " +
@@ -39,7 +42,11 @@ export async function routeFor(file) {
     throw new Failure("This cannot be read. Is it a folder, or has it changed? Open it again.");
   });
   const fields = await readFields(file, new Uint8Array(start)).catch(() => null);
-  return fields?.paths && !fields.received ? FROM_PATHS : LOCALIZATIONS;
+  if (fields?.request && fields.truth) {
+    return { route: LOCALIZATIONS, body: JSON.stringify(fields.request), isSimulation: true };
+  }
+  const route = fields?.paths && !fields.received ? FROM_PATHS : LOCALIZATIONS;
+  return { route, body: file, isSimulation: false };
 }
 
 async function readFields(file, [first, second]) {
@@ -50,7 +57,7 @@ async function readFields(file, [first, second]) {
   const encoding = littleEndian ? "utf-16le" : bigEndian ? "utf-16be" : "utf-8";
   const reader = stream.pipeThrough(new TextDecoderStream(encoding)).getReader();
   let text = "";
-  while (text.length <= LARGEST_PATHS_FILE_BYTES) {
+  while (text.length <= LONGEST_TEXT_READ) {
     const { done, value } = await reader.read();
     // Python writes a bare NaN, which the service can name but JSON.parse cannot read.
     if (done) return JSON.parse(text.replace(/-?\b(NaN|Infinity)\b/g, "null"));

@@ -3,7 +3,7 @@
 import { LOCALIZATIONS, localize, simulate, useKey } from "./api.js";
 import { fileCommand, sceneCommand } from "./curl.js";
 import { byId, html } from "./dom.js";
-import { onFile, routeFor } from "./files.js";
+import { onFile, requestIn } from "./files.js";
 import { createHandles } from "./handles.js";
 import { drawMap } from "./map.js";
 import { showPaths } from "./paths.js";
@@ -83,10 +83,10 @@ async function localizeScene(signal) {
 }
 
 async function localizeFile(chosen, signal) {
-  const route = await routeFor(chosen);
+  const { route, body, isSimulation } = await requestIn(chosen);
   signal.throwIfAborted();
-  byId("curl").textContent = fileCommand(route, chosen.name);
-  return { ...(await localize(route, chosen, signal, { withPlot: true })), truth: null };
+  byId("curl").textContent = fileCommand(route, chosen.name, isSimulation);
+  return { ...(await localize(route, body, signal, { withPlot: true })), truth: null };
 }
 
 function show(latest) {
