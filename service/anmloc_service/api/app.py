@@ -5,22 +5,17 @@ from __future__ import annotations
 import json
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
-from pathlib import Path
 from typing import Any
 
 from fastapi import FastAPI
-from fastapi.responses import FileResponse
-from fastapi.staticfiles import StaticFiles
 from fastapi_offline import FastAPIOffline
 
 from anmloc_service import version
-from anmloc_service.api import localizations, monitoring, schema
+from anmloc_service.api import localizations, monitoring, page, schema
 from anmloc_service.api.context import Context
 from anmloc_service.api.errors import handle_errors
 from anmloc_service.api.intake import prepare
 from anmloc_service.api.metrics import CountRequests
-
-_PAGE = Path(__file__).parents[1] / "page"
 
 
 def create_app(context: Context) -> FastAPI:
@@ -55,12 +50,7 @@ def _routes() -> FastAPI:
     )
     app.include_router(localizations.router)
     app.include_router(monitoring.router)
-    app.mount("/page", StaticFiles(directory=_PAGE, check_dir=False))
-
-    @app.get("/", include_in_schema=False)
-    async def page() -> FileResponse:
-        return FileResponse(_PAGE / "index.html")
-
+    page.add_to(app)
     generate = app.openapi
     app.openapi = lambda: schema.completed(generate())  # type: ignore[method-assign]
     return app

@@ -15,6 +15,7 @@ from pydantic.json_schema import models_json_schema
 from anmloc.request import PathsRequest, Request
 from anmloc.result import Result
 from anmloc.simulation import Simulation, SimulationRequest
+from anmloc.validation.consistency import ARRAY_FIELDS
 from anmloc_service.api.errors import MEDIA_TYPE
 from anmloc_worker.problem import STATUS_OF_CODE
 
@@ -163,6 +164,7 @@ def completed(document: dict[str, Any]) -> dict[str, Any]:
         _, schemas = models_json_schema(
             [(model, "validation") for model in _MODELS], ref_template=_REFERENCE
         )
+        _name_array_forms(schemas["$defs"])
         key = {
             "type": "http",
             "scheme": "bearer",
@@ -170,3 +172,13 @@ def completed(document: dict[str, Any]) -> dict[str, Any]:
         }
         document["components"] = {"schemas": schemas["$defs"], "securitySchemes": {"apiKey": key}}
     return document
+
+
+def _name_array_forms(schemas: dict[str, Any]) -> None:
+    """Client generators take a form that three fields spell out for three clashing types."""
+    for field in ARRAY_FIELDS:
+        described = schemas["Request"]["properties"][field]
+        for place, form in enumerate(described["anyOf"]):
+            if "title" in form:
+                schemas[form["title"]] = form
+                described["anyOf"][place] = {"$ref": _REFERENCE.format(model=form["title"])}
