@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
 from datetime import UTC, datetime
 from typing import Annotated
 
@@ -113,8 +112,7 @@ async def simulate(request: Request, owner: Owner) -> Response:
     """A request simulated from a scene, with its truth and the accuracy that the set-up allows."""
     context = Context.of(request)
     submission = await context.accept(request, "simulation")
-    job = await context.store.submit(submission, owner, _SIMULATION_TTL_S)
-    job = await context.store.read(job.id, owner, _SIMULATION_WAIT_S)
+    job = await context.store.submit(submission, owner, _SIMULATION_TTL_S, _SIMULATION_WAIT_S)
     await context.store.delete(job.id, owner)
     if job.error is not None:
         raise Problem.from_json(job.error)
@@ -128,12 +126,12 @@ async def _submit(
 ) -> Response:
     context = Context.of(request)
     job = await context.store.submit(
-        await context.accept(request, kind), owner, context.settings.result_ttl_s, key or None
+        await context.accept(request, kind),
+        owner,
+        context.settings.result_ttl_s,
+        wait_s,
+        key or None,
     )
-    if wait_s > 0 and not job.ended:
-        # The job is accepted. Whatever happens to Redis now, the client must learn its id.
-        with suppress(Problem):
-            job = await context.store.read(job.id, owner, wait_s)
     response = _job_response(job, 200 if job.ended and wait_s > 0 else 202)
     response.headers["Location"] = f"{_JOBS}/{job.id}"
     return response

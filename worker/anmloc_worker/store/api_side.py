@@ -94,10 +94,31 @@ class ApiStore:
         await self._redis.aclose()
 
     async def submit(
-        self, job: Submission, owner: str, ttl_s: float, idempotency_key: str | None = None
+        self,
+        submission: Submission,
+        owner: str,
+        ttl_s: float,
+        wait_s: float,
+        idempotency_key: str | None = None,
     ) -> Record:
-        """Queues a job, or returns the one that this owner sent with this key before."""
-        job_id, queue = secrets.token_hex(16), SLOW_QUEUE if job.slow else FAST_QUEUE
+        """Queues a job, or finds the one that this owner sent with this key, and waits for it."""
+        job_id, clock = secrets.token_hex(16), asyncio.get_running_loop().time
+        with self._watching(job_id) as changed:
+            job = await self._enqueue(job_id, submission, owner, ttl_s, idempotency_key)
+            if wait_s == 0 or job.ended:
+                return job
+            deadline = clock() + wait_s
+            if job.id == job_id and not self._closing:  # watched since before it was queued
+                await _wait(changed, deadline)
+        # The job is accepted. Whatever happens to Redis now, the client must learn its id.
+        with suppress(Problem):
+            return await self.read(job.id, owner, deadline - clock())
+        return job
+
+    async def _enqueue(
+        self, job_id: str, job: Submission, owner: str, ttl_s: float, idempotency_key: str | None
+    ) -> Record:
+        queue = SLOW_QUEUE if job.slow else FAST_QUEUE
         fields = {
             "format": str(FORMAT),
             "kind": job.kind,
@@ -134,9 +155,7 @@ class ApiStore:
                 job = await self._read(job_id, owner)
                 if job.ended or self._closing or asyncio.get_running_loop().time() >= deadline:
                     return job
-                with suppress(TimeoutError):
-                    async with asyncio.timeout_at(deadline):
-                        await changed.wait()
+                await _wait(changed, deadline)
 
     async def delete(self, job_id: str, owner: str) -> None:
         status = await self._run("delete", _checked(job_id), owner)
@@ -227,6 +246,12 @@ class ApiStore:
             ) from error
         self._outage.answered()
         return reply
+
+
+async def _wait(event: asyncio.Event, deadline: float) -> None:
+    with suppress(TimeoutError):
+        async with asyncio.timeout_at(deadline):
+            await event.wait()
 
 
 def _not_found() -> Problem:
