@@ -10,7 +10,8 @@ from anmloc.model.radio import comb
 MAX_SDP_ROWS = 320
 MAX_SDP_ELEMENTS = 32
 
-# DCS-SOMP holds a few complex arrays of subcarrier span × Nr × Nt: 64 MiB each at this limit.
+# DCS-SOMP holds a few complex arrays of subcarrier span × two of Nr, Nt and G: 64 MiB each at this
+# limit.
 MAX_SOMP_CELLS = 2**22
 
 
@@ -74,6 +75,11 @@ def _somp_refusal(span: int, n_rx: int, n_tx: int, symbols: int, num_paths: int)
         return (
             f"takes at most {MAX_SOMP_CELLS} for subcarrier span x receive elements x transmit "
             f"elements, got {span} x {n_rx} x {n_tx}"
+        )
+    if span * max(n_rx, n_tx) * symbols > MAX_SOMP_CELLS:
+        return (
+            f"takes at most {MAX_SOMP_CELLS} for subcarrier span x elements of the larger array x "
+            f"symbols, got {span} x {max(n_rx, n_tx)} x {symbols}"
         )
     return _too_many_paths(num_paths, most_somp_paths(n_rx, n_tx, symbols))
 
