@@ -1,0 +1,114 @@
+"""`anm-sdp`: the paper's estimator to the letter, with no likelihood refinement."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from anmloc.channel import anm, vandermonde
+from anmloc.channel.anm_sdp_program import TOLERANCE, mean_atom_norm, solve
+from anmloc.channel.estimate import NOISE_FLOOR, Estimate, Options, detection_threshold, no_paths
+from anmloc.channel.limits import hankel_blocks, most_sdp_paths
+from anmloc.channel.unrefined import with_gains
+from anmloc.model.fisher import parameter_covariance
+from anmloc.model.numerics import Complexes, Reals, energy, invert
+from anmloc.model.sounding import Sounding
+
+# λ is at least this share of ‖Y‖: under it, the solver's own error would pass for paths.
+LEAST_PENALTY = 3 * TOLERANCE
+
+# An eigenvalue counts as a path above this share of λ. The program is a relaxation, and fits a
+# little of the noise too: at the paper's size, with eigenvalues of up to 0.3 λ.
+LEAST_EIGENVALUE = 0.4
+
+
+def estimate(sounding: Sounding, samples: Complexes, options: Options) -> Estimate:
+    """Solves the semidefinite program, and reads the paths off its Vandermonde decomposition."""
+    deadline = None if options.time_limit_s is None else time.monotonic() + options.time_limit_s
+    # The paper takes the noise level as known. Nothing but that level comes from `anm`.
+    variance = options.noise_variance or anm.estimate(sounding, samples, Options()).noise_variance
+    variance = max(variance, NOISE_FLOOR * energy(samples))
+    epsilon, least_eigenvalue = regularization(sounding, samples, variance)
+    solution = solve(sounding, samples, epsilon, deadline)
+
+    _, n_rx, n_tx = sounding.grid_shape
+    count = options.num_paths or count_paths(sounding, solution.matrix, least_eigenvalue)
+    paths = no_paths(variance)
+    if count:
+        frequencies = vandermonde.decompose(solution.matrix, n_rx, n_tx, count)
+        paths = with_gains(sounding, samples, frequencies, variance)
+        residual = samples - sounding.synthesize(sounding.factors(frequencies), paths.gains)
+        matched = sounding.match(residual)
+        paths = replace(
+            paths,
+            weighting=invert(hessian(sounding, paths, matched)) * (variance / 2),
+            blur=_distance_from_best_fit(sounding, paths, matched),
+        )
+    return replace(
+        paths,
+        iterations=solution.iterations,
+        converged=solution.converged,
+        objective=solution.objective,
+    )
+
+
+def regularization(
+    sounding: Sounding, samples: Complexes, noise_variance: float
+) -> tuple[float, float]:
+    """The paper's ε, set to penalize a path as `anm` does, and the least eigenvalue of a path."""
+    penalty = np.sqrt(noise_variance * detection_threshold(sounding))
+    penalty = max(penalty, LEAST_PENALTY * np.sqrt(energy(samples)))
+    span, n_rx, n_tx = sounding.grid_shape
+    # What a path adds to the samples' norm, for each unit that it adds to the virtual channel's.
+    ratio = mean_atom_norm(sounding) / (hankel_blocks(span) * np.sqrt(n_rx * n_tx))
+    return float(penalty * ratio), float(LEAST_EIGENVALUE * penalty / ratio)
+
+
+def count_paths(sounding: Sounding, matrix: Complexes, least_eigenvalue: float) -> int:
+    """The larger rank of J's Toeplitz blocks: paths that merge at one end part at the other."""
+    split = hankel_blocks(sounding.grid_shape[0]) * sounding.rx_elements
+    blocks = matrix[:split, :split], matrix[split:, split:]
+    rank = max(int((np.linalg.eigvalsh(block) > least_eigenvalue).sum()) for block in blocks)
+    return min(rank, most_sdp_paths(*sounding.grid_shape))
+
+
+def hessian(sounding: Sounding, paths: Estimate, matched_residual: Complexes) -> Reals:
+    """The paper's 𝒟: the objective's second derivatives by all frequencies, path by path.
+
+    As in the paper, each gain is held fixed at the first subcarrier and the first elements. The
+    penalty then is a constant, and only ½ ‖Y − HS‖² bends.
+    """
+    count, rows = len(paths.gains), sounding.factors(paths.frequencies)
+    by_axis = np.ones((3, rows.shape[1]), complex)
+    for axis, where in enumerate(sounding.axes):
+        slopes = sounding.phase_slopes[axis, where]
+        by_axis[axis, where] = 1j * (slopes - slopes.max())
+    rows[:, sounding.axes[0]] *= paths.gains[:, None]
+    first = rows[:, None, :] * by_axis
+    second = first[:, :, None, :] * by_axis
+    gauss_newton: Reals = sounding.gram(first.reshape(3 * count, -1)).real
+    pulls = sounding.correlate(second.reshape(9 * count, -1), matched_residual).real
+    exact = gauss_newton - np.einsum(
+        "kab,kl->kalb", pulls.reshape(count, 3, 3), np.eye(count)
+    ).reshape(3 * count, -1)
+    # A weight matrix must be positive definite. At a path that is only noise, 𝒟 may not be.
+    return exact if np.linalg.eigvalsh(exact)[0] > 0 else gauss_newton
+
+
+def _distance_from_best_fit(
+    sounding: Sounding, paths: Estimate, matched_residual: Complexes
+) -> Reals:
+    """(K, 3): the size of the Gauss-Newton step toward maximum likelihood, which is not taken.
+
+    It is the error that shrinkage and the solver's tolerance add to what the CRLB allows.
+    """
+    count = len(paths.gains)
+    rows = sounding.with_derivatives(sounding.factors(paths.frequencies))
+    pulls = sounding.correlate(rows, matched_residual)
+    by_frequency = pulls[count:] * np.tile(paths.gains.conj(), 3)
+    gradient = np.concatenate([pulls[:count].imag, pulls[:count].real, by_frequency.real])
+    covariance = parameter_covariance(sounding.gram(rows), paths.gains, paths.noise_variance)
+    step: Reals = covariance @ gradient * (2 / paths.noise_variance)
+    return abs(step[2 * count :].reshape(3, count).T)
