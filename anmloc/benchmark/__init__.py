@@ -1,0 +1,1 @@
+"""Accuracy against SNR, and speed, behind `anmloc benchmark`. Internal."""
