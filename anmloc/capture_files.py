@@ -138,16 +138,20 @@ def _npz_variables(file: IO[bytes]) -> _Variables:
 
 def _mat5_variables(file: IO[bytes]) -> _Variables:
     from scipy.io import loadmat, whosmat
+    from scipy.sparse import issparse
 
     def load(name: str) -> Any:
-        return loadmat(file, variable_names=[name])[name]
+        value = loadmat(file, variable_names=[name])[name]
+        return value.toarray() if issparse(value) else value
 
     for name, shape, matlab_class in whosmat(file):
-        if matlab_class in _NUMERIC_CLASSES:
+        if name.startswith("__"):  # MATLAB's own
+            continue
+        if matlab_class in _NUMERIC_CLASSES or matlab_class == "sparse":
             yield name, _Variable(str(shape), partial(load, name))
         elif matlab_class == "struct":
             yield from _struct_fields(name, load(name))
-        elif not name.startswith("__"):
+        else:
             yield name, _Variable(f"({matlab_class})")
 
 

@@ -7,6 +7,7 @@ numerics from overflowing.
 from __future__ import annotations
 
 import math
+from collections import Counter
 from typing import Annotated, Any, Literal, get_args
 
 from pydantic import BeforeValidator, Field
@@ -78,20 +79,16 @@ def _as_point(value: object) -> list[Any]:
 
 
 def _as_indices(value: object) -> list[int]:
-    indices = [
-        item
-        if type(item) is int and abs(item) <= MAX_INDEX
-        else as_integer(item, -MAX_INDEX, MAX_INDEX)
-        for item in as_vector(value, limits.MAX_SUBCARRIER_SPAN)
-    ]
+    indices = as_vector(value, limits.MAX_SUBCARRIER_SPAN)
     if not indices:
         raise ValueError("expected one index for each subcarrier, got none")
-    seen: set[int] = set()
-    for index in indices:
-        if index in seen:
-            raise ValueError(f"expected distinct integers, got {index} more than once")
-        seen.add(index)
-    if (span := max(indices) - min(indices) + 1) > limits.MAX_SUBCARRIER_SPAN:
+    if set(map(type, indices)) != {int}:
+        indices = [as_integer(item, -MAX_INDEX, MAX_INDEX) for item in indices]
+    lowest, highest = (as_integer(end(indices), -MAX_INDEX, MAX_INDEX) for end in (min, max))
+    if len(set(indices)) < len(indices):
+        repeated, _ = Counter(indices).most_common(1)[0]
+        raise ValueError(f"expected distinct integers, got {repeated} more than once")
+    if (span := highest - lowest + 1) > limits.MAX_SUBCARRIER_SPAN:
         raise ValueError(
             f"expected at most {limits.MAX_SUBCARRIER_SPAN} subcarriers from the lowest index to "
             f"the highest, got {span} (frequencies? Indices count subcarrier spacings)"

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from itertools import combinations, permutations, product
 
 from anmloc.errors import InvalidRequest
-from anmloc.validation.codec import MAX_AXES, ComplexArray, SentArray
+from anmloc.validation.codec import ComplexArray, SentArray
 
 Shape = tuple[int, ...]
 
@@ -43,20 +43,19 @@ def axis_names(field: str, *, has_pilots: bool, has_combiners: bool) -> tuple[st
 
 
 def _readings(field: str, sent: SentArray, standard: tuple[str, ...]) -> list[ComplexArray]:
-    """Views of `sent` with three axes in the standard order, the likeliest first."""
+    """Views of `sent` with three axes in the standard order, the likeliest first.
+
+    Pilots that lack an axis are likeliest to be shared by all subcarriers.
+    """
     values = sent.values
-    if sent.axes is not None:
-        names = _checked_names(field, sent, standard)
-    elif field == "pilots" and values.ndim == 2:
-        return [values[None], *_padded(values, MAX_AXES)]  # shared by all subcarriers, likeliest
-    else:
-        names = list(standard)
+    names = list(standard) if sent.axes is None else _checked_names(field, sent, standard)
     missing = [name for name in standard if name not in names]
     order = [(names + missing).index(name) for name in standard]
-    return [
+    views = [
         view.reshape(view.shape + (1,) * len(missing)).transpose(order)
         for view in _padded(values, len(names))
     ]
+    return sorted(views, key=lambda view: len(view) > 1) if field == "pilots" else views
 
 
 def arrange(sent: Mapping[str, SentArray], sizes: Sizes) -> dict[str, ComplexArray]:
@@ -152,8 +151,10 @@ def _likely_slip(
     sizes: Sizes,
 ) -> str:
     slips = []
-    if reordering := _fitting_order(sent, names, sizes):
-        slips.append(f"The axes would fit in another order: {reordering}?")
+    if orders := _fitting_orders(sent, names, sizes):
+        axes = " and ".join(f"{field} with axes [{', '.join(a)}]" for field, a in orders[0].items())
+        many = "another order:" if len(orders) == 1 else "several other orders. Is yours"
+        slips.append(f"The axes would fit in {many} {axes}?")
     other_link = "uplink" if sizes.link == "downlink" else "downlink"
     swapped = Sizes(sizes.tx_elements, sizes.rx_elements, sizes.subcarriers, other_link)
     if _misfit(shapes, swapped) is None:
@@ -173,28 +174,32 @@ def _likely_slip(
     return facts if "pilots" in sent else f"{facts} Without pilots, this is a channel estimate."
 
 
-def _fitting_order(
+def _fitting_orders(
     sent: Mapping[str, SentArray], names: Mapping[str, tuple[str, ...]], sizes: Sizes
-) -> str | None:
-    """The `axes` with which everything would fit, changing as few arrays as can be."""
+) -> list[dict[str, tuple[str, ...]]]:
+    """Each choice of `axes` with which everything would fit, the likeliest first."""
     options = [
         {
             (axes, view.shape): None
-            for axes in (array.axes, *permutations(names[field]))
+            for axes in (array.axes, *_other_orders(array.axes or names[field], names[field]))
             for view in _readings(field, SentArray(array.values, axes), names[field])
         }
         for field, array in sent.items()
     ]
-    fitting = [
-        {
-            field: axes
-            for field, (axes, _) in zip(sent, choice, strict=True)
-            if axes and axes != sent[field].axes
-        }
+    fitting = {
+        tuple(axes for axes, _ in choice): None
         for choice in product(*options)
         if _misfit(dict(zip(sent, (shape for _, shape in choice), strict=True)), sizes) is None
+    }
+    changes = [
+        {f: axes for f, axes in zip(sent, choice, strict=True) if axes and axes != sent[f].axes}
+        for choice in fitting
     ]
-    if not fitting:
-        return None
-    changes = min(fitting, key=len)
-    return " and ".join(f"{field} with axes [{', '.join(a)}]" for field, a in changes.items())
+    return sorted(filter(None, changes), key=len)
+
+
+def _other_orders(tried: tuple[str, ...], standard: tuple[str, ...]) -> list[tuple[str, ...]]:
+    """MATLAB's and Sionna's come first: they keep the subcarriers last."""
+    subcarriers_last = (*standard[1:], standard[0])
+    orders = dict.fromkeys([subcarriers_last, *permutations(standard)])
+    return [order for order in orders if order != tried]

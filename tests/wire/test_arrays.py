@@ -200,11 +200,16 @@ def nested(depth):
         ({"received": in_base64(Y) | {"shape": [-1, RX, G]}}, "/received/shape", "got -1"),
         ({"received": in_base64(Y) | {"axes": ["symbol"] * 3}}, "/received/axes", "any order"),
         ({"received": in_base64(Y) | {"axes": MATLAB_AXES[:2]}}, "/received/axes", "each axis"),
-        ({"received": Y.transpose(1, 2, 0)}, "/received", "axes [antenna, symbol, subcarrier]"),
+        (
+            {"received": Y.transpose(1, 2, 0)},
+            "/received",
+            "received with axes [antenna, symbol, subcarrier]?",
+        ),
         (
             {"received": Y.transpose(1, 2, 0), "pilots": F.transpose(1, 2, 0)},
             "/received",
-            "and pilots with axes [antenna, symbol, subcarrier]",
+            "several other orders. Is yours received with axes [antenna, symbol, subcarrier] "
+            "and pilots with axes [antenna, symbol, subcarrier]?",
         ),
         ({"link": "uplink", "steering": "3gpp"}, "/received", '"link": "downlink"'),
         ({"pilots": None}, "/received", "channel estimate"),

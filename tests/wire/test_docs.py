@@ -12,7 +12,6 @@ import scipy.io
 
 import anmloc
 from anmloc_service.cli import main
-from anmloc_service.cli.locate_flags import FLAGS
 from wire.captures import ORIENTATION, POSITION, RX, TX, channel, fields, miss, noise
 
 DOCS = Path(__file__).parents[2] / "docs"
@@ -100,4 +99,13 @@ def test_the_command_line_page(matlab_capture, capsys):
     command = next(block for block in blocks("cli.md", "sh") if "capture.mat" in block)
     assert main(shlex.split(command.replace("\\\n", " "))[1:]) == 0
     assert miss(printed_position(capsys.readouterr().out)) < 0.02
-    assert [flag.name for flag in FLAGS if f"`{flag.name}" not in page("cli.md")] == []
+
+
+@pytest.mark.parametrize("command", ["demo", "serve", "worker", "locate", "simulate", "benchmark"])
+def test_the_command_line_page_has_every_option_and_no_other(command, capsys):
+    with pytest.raises(SystemExit):
+        main([command, "--help"])
+    options = set(re.findall(r"^  (?:-\w[^,]*, )?(--[\w-]+)", capsys.readouterr().out, re.M))
+    (section,) = [s for s in page("cli.md").split("\n## ") if f" {command}`" in s.split("\n")[0]]
+    documented = set(re.findall(r"`(--[\w-]+)", section)) | {"--help"}
+    assert options == documented - ({"--host", "--port"} if command == "worker" else set())

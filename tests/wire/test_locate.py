@@ -12,6 +12,7 @@ import h5py
 import numpy as np
 import pytest
 import scipy.io
+import scipy.sparse
 
 import anmloc
 from anmloc_service.cli import main
@@ -126,6 +127,12 @@ def test_fields_of_structs(request_of, save):
     assert request_of(command) == anmloc.Request(**fields())
 
 
+@pytest.mark.parametrize("dtype", [float, bool])
+def test_sparse_pilots(request_of, dtype):
+    scipy.io.savemat("s.mat", {"received": Y, "pilots": scipy.sparse.eye(TX, G, dtype=dtype)})
+    assert request_of(f"s.mat {RADIO}") == anmloc.Request(**fields(pilots=np.eye(TX, G)))
+
+
 @SAVERS
 def test_a_wrong_name_lists_the_variables_with_their_shapes(locate, save):
     save("w.mat", MATLAB | {"note": "text", "bandwidth_hz": np.ones((1, 1))})
@@ -152,6 +159,8 @@ def test_element_counts_come_from_the_shapes(request_of):
     assert counts(received=Y, pilots=F) == (TX, RX)
     assert counts("--link UPLINK --steering 3gpp", received=Y, pilots=F) == (RX, TX)
     assert counts("--axes subcarrier,antenna,symbol", received=Y, pilots=F[0]) == (TX, RX)
+    as_many_subcarriers_as_elements = {"received": Y[:TX], "pilots": F[0]}
+    assert counts("--axes subcarrier,antenna,symbol", **as_many_subcarriers_as_elements) == (TX, RX)
     assert counts(received=Y[..., 0], pilots=F[..., 0]) == (TX, RX)
     assert counts(received=Y[:, :2], pilots=F, combiners=noise(5, 2, G)) == (TX, 5)
     assert counts("--device-elements 1", received=channel()[:, 0]) == (TX, 1)
@@ -207,7 +216,7 @@ def test_a_request_gzipped_piped_or_inside_a_simulation(request_of, monkeypatch)
         (f"c.mat {AS_MATLAB} {RADIO} --device-elements 7", "--received: expected"),
         (f"c.mat {AS_MATLAB} {RADIO} --subcarrier-indices 0,2,...,23", "do not end at 23"),
         (f"c.mat {AS_MATLAB} {RADIO} --axes antenna,symbols,subcarrier", '"symbol"?'),
-        (f"c.mat --received y --pilots F {RADIO}", "axes [antenna, symbol, subcarrier]"),
+        (f"c.mat --received y --pilots F {RADIO}", "yours --axes antenna,symbol,subcarrier and"),
         (f"c.mat --received y --axes antenna,symbol,subcarrier {RADIO}", "without pilots"),
         (f"c.mat --received fc {RADIO}", "got real ones"),
         ("r.json --received y", "r.json is JSON"),

@@ -26,7 +26,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from anmloc.plot import render_svg
-
     from anmloc_service.cli.locate_input import read_request
     from anmloc_service.cli.locate_summary import summarize
 

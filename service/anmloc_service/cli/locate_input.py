@@ -25,6 +25,7 @@ _FLAG_AT = {flag.pointer: flag for flag in FLAGS}
 _ARRAYS = ("received", "pilots", "combiners")
 _RUN = re.compile(r"(-?\d{1,10}),(-?\d{1,10}),\.\.\.,(-?\d{1,10})")
 _FIELD_NAME = re.compile(r"\b(subcarrier_spacing_hz|bandwidth_hz|subcarrier_indices)\b")
+_AXES_ADVICE = re.compile(r"(received|pilots|combiners) with axes \[([a-z_, ]+)\]")
 # A flag for one of a pair replaces the other in a request file.
 _ALTERNATIVES = [{"subcarrier_spacing_hz", "bandwidth_hz"}, {"spacing_wavelengths", "spacing_m"}]
 
@@ -177,6 +178,12 @@ def _in_flags(fault: FieldError, flags: list[Flag]) -> FieldError:
         return fault
     message, separator, listing = fault.message.partition(" holds ")  # variables keep their names
     message = _FIELD_NAME.sub(lambda field: _FLAG_AT[f"/{field[0]}"].name, message)
+    message = _AXES_ADVICE.sub(_as_axes_flag, message)
     message = message.replace(REQUIRED, "this flag is required")
     flag = max(owners, key=lambda flag: len(flag.pointer))
     return FieldError("", f"{flag.name}: {message}{separator}{listing}")
+
+
+def _as_axes_flag(advice: re.Match[str]) -> str:
+    field, axes = advice.groups()
+    return f"{_FLAG_AT[f'/{field}/axes'].name} {axes.replace(' ', '')}"
