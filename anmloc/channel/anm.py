@@ -1,0 +1,75 @@
+"""`anm`: atomic-norm minimization without the lifting, then maximum likelihood."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from anmloc.channel import clusters, frank_wolfe, likelihood
+from anmloc.channel.estimate import Estimate, Options, detection_threshold, no_paths
+from anmloc.channel.interference import is_smeared
+from anmloc.channel.slide import Problem
+from anmloc.model.fisher import parameter_covariance
+from anmloc.model.numerics import Complexes
+from anmloc.model.sounding import Sounding
+
+
+def minimize(
+    sounding: Sounding, samples: Complexes, noise_variance: float | None
+) -> frank_wolfe.Solution:
+    """The atomic-norm problem's solution, before any refinement."""
+    return frank_wolfe.minimize(Problem.of(sounding, samples), noise_variance)
+
+
+def estimate(sounding: Sounding, samples: Complexes, options: Options) -> Estimate:
+    problem, given = Problem.of(sounding, samples), options.noise_variance
+    solution = frank_wolfe.minimize(problem, given)
+    if solution.fit is None:
+        found = no_paths(solution.noise_variance, ("pilot_mismatch",) * solution.interfered)
+    else:
+        found = _refined(problem, solution, options)
+    return replace(
+        found,
+        iterations=found.iterations + solution.iterations,
+        converged=solution.converged,
+        dual_certificate=solution.certificate,
+        objective=solution.objective,
+    )
+
+
+def _refined(problem: Problem, solution: frank_wolfe.Solution, options: Options) -> Estimate:
+    assert solution.fit is not None
+    sounding, variance = problem.sounding, solution.noise_variance
+    threshold = detection_threshold(sounding)
+    fit, step, steps = likelihood.refine(problem, solution.fit, variance, threshold)
+    flaws = ["residual_structure"] * solution.interfered
+    if options.num_paths not in (None, fit.count):
+        flaws.append("path_count_differs")
+        fit, step, _ = likelihood.with_count(problem, fit, variance, options.num_paths or 0)
+    variance = frank_wolfe.believed(problem, options.noise_variance, fit.noise_variance(problem))
+    if options.noise_variance and variance > frank_wolfe.UNDERSTATED_NOISE * options.noise_variance:
+        flaws.append("noise_understated")
+
+    settled = step.decrease < likelihood.SETTLED * variance
+    paths = clusters.merge(
+        step.frequencies if settled else fit.frequencies,
+        fit.gains,
+        fit.gram[: fit.count, : fit.count],
+        parameter_covariance(fit.gram, fit.gains, variance),
+        1 / np.array(sounding.grid_shape),
+    )
+    snr = paths.energies / variance
+    if is_smeared(sounding, paths.frequencies, snr):
+        return no_paths(variance, ("pilot_mismatch",))
+    return Estimate(
+        frequencies=paths.frequencies,
+        gains=paths.gains,
+        covariance=paths.covariance,
+        snr=snr,
+        noise_variance=variance,
+        iterations=steps,
+        converged=True,
+        blur=paths.blur,
+        flaws=tuple(flaws),
+    )

@@ -1,0 +1,129 @@
+"""Atomic-norm minimization by sliding Frank-Wolfe, with its certificate of optimality."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from anmloc.channel import search
+from anmloc.channel.estimate import NOISE_FLOOR, detection_threshold
+from anmloc.channel.interference import stands_out
+from anmloc.channel.slide import Fit, Problem, advance, place, propose, refit_gains
+from anmloc.model.numerics import Complexes, Reals
+
+# Both optimality conditions hold to this share of λ.
+TOLERANCE = 0.02
+MOST_PASSES = 30
+# A pass that may yet add atoms slides briefly: their arrival will move the others anyway.
+STEPS_A_PASS = 6
+# A slide ends when a step promises less than this share of the noise variance.
+SETTLED = 0.05
+# A peak is added beside stronger ones only if it is this many times what they leak into it.
+LEAKAGE_MARGIN = 1.5
+# A given noise variance is not believed where the residual's own is this many times larger.
+UNDERSTATED_NOISE = 2.0
+
+
+@dataclass(frozen=True)
+class Solution:
+    """`certificate` is the dual polynomial's peak over λ. `fit` is None without any atom."""
+
+    fit: Fit | None
+    noise_variance: float
+    objective: float
+    certificate: float
+    converged: bool
+    iterations: int
+    interfered: bool
+
+
+def minimize(problem: Problem, noise_variance: float | None) -> Solution:
+    """Adds the residual's peaks as atoms and slides them, until no peak is above λ.
+
+    λ² is the noise variance times the detection threshold. Where the variance is not given, it
+    is estimated from the residual, so λ falls as the paths are found.
+    """
+    sounding, grid = problem.sounding, search.make_grid(problem.sounding)
+    threshold = detection_threshold(sounding)
+    fit, residual, matched = None, problem.samples, problem.matched
+    variance = believed(problem, noise_variance, problem.noise_variance(problem.energy, 0))
+    iterations, interfered = 0, False
+    for passes_left in reversed(range(MOST_PASSES)):
+        penalty = float(np.sqrt(variance * threshold))
+        peaks = search.find_peaks(grid, matched, penalty)
+        certificate = float(peaks.heights[0]) / penalty if len(peaks.heights) else 0.0
+        converged = certificate <= 1 + TOLERANCE and (fit is None or _is_stationary(fit, penalty))
+        if converged or not passes_left:
+            break
+        fresh = np.zeros((0, 3))
+        if certificate > 1 + TOLERANCE:
+            fresh, rejected = _choose(problem, peaks, residual, penalty, variance)
+            fresh = fresh[: problem.most_paths - (fit.count if fit else 0)]
+            if not len(fresh):
+                interfered = rejected
+                break
+        fit, variance, steps = _slide(problem, fit, fresh, noise_variance, threshold)
+        iterations += steps
+        residual = fit.residual(problem)
+        matched = sounding.match(residual)
+    objective = problem.energy / 2 if fit is None else fit.objective(problem, penalty)
+    return Solution(fit, variance, objective, certificate, converged, iterations, interfered)
+
+
+def believed(problem: Problem, given: float | None, estimated: float) -> float:
+    """The noise variance to work with. One given far too low would turn noise into paths."""
+    if given is None:
+        return estimated
+    if estimated > UNDERSTATED_NOISE * given:
+        return estimated
+    return max(given, NOISE_FLOOR * problem.energy)
+
+
+def _is_stationary(fit: Fit, penalty: float) -> bool:
+    """Whether each atom's correlation with the residual is λ·gain/|gain|."""
+    pulls = fit.residual_correlations()[: fit.count] / (penalty * fit.norms)
+    return bool(abs(pulls - fit.gains / abs(fit.gains)).max() <= TOLERANCE)
+
+
+def _choose(
+    problem: Problem, peaks: search.Peaks, residual: Complexes, penalty: float, variance: float
+) -> tuple[Reals, bool]:
+    """The peaks above λ that are neither sidelobes nor interference, and whether any is that."""
+    above = peaks.heights > penalty
+    frequencies, heights = peaks.frequencies[above], peaks.heights[above]
+    rows = problem.sounding.factors(frequencies)
+    gram = abs(problem.sounding.gram(rows))
+    norms = np.sqrt(gram.diagonal()) + 1e-30
+    leakage = np.tril(gram, -1) @ (heights / norms) / norms
+    own = heights > LEAKAGE_MARGIN * leakage
+    real = stands_out(problem.sounding, rows[own], heights[own], residual, variance)
+    return frequencies[own][real], not real.all()
+
+
+def _slide(
+    problem: Problem, fit: Fit | None, fresh: Reals, given: float | None, threshold: float
+) -> tuple[Fit, float, int]:
+    """Adds the atoms at `fresh` and moves them all. Also gives the noise variance and steps."""
+    old = np.zeros(0, complex) if fit is None else fit.gains
+    frequencies = fresh if fit is None else np.concatenate([fit.frequencies, fresh])
+    fit = place(problem, frequencies, np.concatenate([old, np.zeros(len(fresh))]))
+    variance = believed(problem, given, fit.noise_variance(problem))
+    penalty = float(np.sqrt(variance * threshold))
+    heights = abs(fit.residual_correlations()[: fit.count]) / fit.norms
+    amplitudes = np.maximum(heights - penalty, TOLERANCE * penalty) / fit.norms
+    amplitudes[: len(old)] = abs(old)
+    fit = refit_gains(fit, penalty, amplitudes)
+    damping = 1e-6
+    for steps in range(STEPS_A_PASS):
+        step = propose(fit, penalty, damping)
+        if step.decrease < SETTLED * variance and _is_stationary(fit, penalty):
+            return fit, variance, steps
+        moved, damping = advance(problem, fit, penalty, step, damping)
+        if moved is None:
+            break
+        variance = believed(problem, given, moved.noise_variance(problem))
+        before, penalty = penalty, float(np.sqrt(variance * threshold))
+        amplitudes = abs(moved.gains) + max(before - penalty, 0) / moved.norms
+        fit = refit_gains(moved, penalty, amplitudes)
+    return fit, variance, steps + 1

@@ -1,0 +1,105 @@
+"""Maximum-likelihood refinement: drops the penalty, and the atoms that only it needed."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from anmloc.channel import search
+from anmloc.channel.slide import Fit, Problem, Step, advance, place, propose
+from anmloc.model.fisher import parameter_gram
+from anmloc.model.numerics import Reals, invert
+
+# A step that promises less than this share of the noise variance moves the estimate by under half
+# a standard deviation. Its quadratic model is then exact enough to take it unchecked.
+SETTLED = 0.05
+MOST_STEPS = 8
+MOST_ROUNDS = 6
+# Atoms that overlap more than this are not removed in one round: each may stand in for the other.
+OVERLAP = 0.3
+
+
+def refine(problem: Problem, fit: Fit, variance: float, threshold: float) -> tuple[Fit, Step, int]:
+    """The fit of the atoms that pass a likelihood-ratio test, its last step, and the steps taken.
+
+    The test asks whether the residual's energy grows by `threshold` noise variances without it.
+    """
+    worth = threshold * variance
+    fit, step, steps = settle(problem, fit, variance)
+    for _ in range(MOST_ROUNDS):
+        fewer = _prune(problem, fit, step, worth)
+        if fewer.count == fit.count:
+            break
+        fewer, fewer_step, more = settle(problem, fewer, variance)
+        steps += more
+        loss = fewer.residual_energy(problem) - fit.residual_energy(problem)
+        if loss > 2 * worth * (fit.count - fewer.count):
+            break
+        fit, step = fewer, fewer_step
+    return fit, step, steps
+
+
+def settle(problem: Problem, fit: Fit, variance: float) -> tuple[Fit, Step, int]:
+    """Slides without a penalty. Also gives the step that would come next, and the steps taken."""
+    fit, damping = replace(fit, gains=fit.solve_gains()), 1e-6
+    step = propose(fit, 0.0, damping)
+    for steps in range(MOST_STEPS):
+        if step.decrease < SETTLED * variance:
+            return fit, step, steps
+        before = fit.objective(problem, 0.0)
+        moved, damping = advance(problem, fit, 0.0, step, damping)
+        if moved is None:
+            break
+        fit, step = moved, propose(moved, 0.0, damping)
+        if before - fit.objective(problem, 0.0) < SETTLED * variance:
+            break
+    return fit, step, steps + 1
+
+
+def with_count(problem: Problem, fit: Fit, variance: float, count: int) -> tuple[Fit, Step, int]:
+    """Drops the least needed atoms, or adds the residual's highest peaks, to get `count`."""
+    while fit.count > count:
+        fewer = fit.select(np.argsort(-_removal_losses(fit))[:-1])
+        fit = replace(fewer, gains=fewer.solve_gains())
+    grid = search.make_grid(problem.sounding)
+    while fit.count < min(count, problem.most_paths):
+        matched = problem.sounding.match(fit.residual(problem))
+        peak = search.find_peaks(grid, matched, np.sqrt(variance)).frequencies[:1]
+        if not len(peak):
+            break
+        more = place(problem, np.concatenate([fit.frequencies, peak]), np.append(fit.gains, 0))
+        fit = replace(more, gains=more.solve_gains())
+    return settle(problem, fit, variance)
+
+
+def _prune(problem: Problem, fit: Fit, step: Step, worth: float) -> Fit:
+    """Removes atoms whose work the others could take over, to first order in their moves."""
+    if fit.count == 1:
+        return fit
+    losses = _removal_losses(fit)
+    overlap = abs(fit.gram[: fit.count, : fit.count]) / np.outer(fit.norms, fit.norms)
+    kept, free = np.ones(fit.count, bool), losses < worth
+    smallest, energy = fit, fit.residual_energy(problem) - 2 * step.decrease
+    for atom in np.argsort(losses):
+        if not free[atom] or smallest.count == 1:
+            continue
+        kept[atom] = False
+        fewer = fit.select(np.flatnonzero(kept))
+        fewer = replace(fewer, gains=fewer.solve_gains())
+        left = fewer.residual_energy(problem) - 2 * propose(fewer, 0.0, 1e-9).decrease
+        if left - energy < worth:
+            smallest, energy = fewer, left
+            free &= overlap[atom] < OVERLAP
+        else:
+            kept[atom] = True
+    return smallest
+
+
+def _removal_losses(fit: Fit) -> Reals:
+    """Wald's estimate of the energy that the residual gains when an atom's gain is set to 0."""
+    count, amplitudes = fit.count, abs(fit.gains) + 1e-30
+    inverse = invert(parameter_gram(fit.gram, fit.gains, fit.gains / amplitudes))
+    own = inverse.reshape(5, count, 5, count).diagonal(0, 1, 3).transpose(2, 0, 1)
+    losses: Reals = amplitudes**2 * np.linalg.inv(own)[:, 1, 1]
+    return losses

@@ -1,0 +1,200 @@
+"""Poses worth weighing: from each path that may be the direct one, and from sets of bounces."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from anmloc.geometry import bounce, minimal
+from anmloc.geometry.bounce import ARRIVAL, BEARING
+from anmloc.geometry.observations import NEVER, Observations
+from anmloc.geometry.priors import BEYOND_WINDOW, BLOCKED, Priors, log_order
+from anmloc.geometry.readings import Readings
+from anmloc.model.numerics import Integers, Reals
+
+NO_DIRECT = -1
+# A path is tried as the direct one unless its prior is this far below the best, as a logarithm.
+DIRECT_PRIOR_RANGE = 16.0
+MOST_DIRECT_PATHS = 6
+# Sets of bounces are drawn from the strongest paths, as many as keep their number under this.
+MOST_SETS = 4000
+# Poses are screened in blocks of this many pairs of pose and reading.
+SCREEN_BLOCK = 1 << 13
+MOST_SCREENED = 16
+# A pose from a minimal set predicts another path about this much worse than it was measured.
+SCREEN_WIDENING = 2.0
+# "In front of the station" includes its endfire, to this cosine.
+FRONT = -1e-9
+
+
+@dataclass(frozen=True)
+class Hypotheses:
+    """H poses as in `bounce`, each with its direct reading, log prior and (H, M) bounces."""
+
+    poses: Reals
+    direct: Integers
+    log_priors: Reals
+    members: Reals
+
+    def select(self, kept: Integers) -> Hypotheses:
+        return Hypotheses(
+            self.poses[kept], self.direct[kept], self.log_priors[kept], self.members[kept]
+        )
+
+
+def join(*parts: Hypotheses) -> Hypotheses:
+    return Hypotheses(
+        np.concatenate([part.poses for part in parts]),
+        np.concatenate([part.direct for part in parts]),
+        np.concatenate([part.log_priors for part in parts]),
+        np.concatenate([part.members for part in parts]),
+    )
+
+
+def with_direct_path(observations: Observations, readings: Readings, priors: Priors) -> Hypotheses:
+    direct, log_priors = _direct_readings(observations, readings, priors)
+    poses, none = readings.values[:, direct].T, np.zeros((len(direct), len(readings.paths)))
+    if observations.clock_known:
+        return Hypotheses(poses, direct, log_priors, none).select(np.flatnonzero(poses[:, 0] > 0))
+
+    others = (readings.paths[direct, None] != readings.paths) & ~priors.repeats[readings.paths]
+    row, partner = np.nonzero(others)
+    excess = readings.values[0, partner] - poses[row, ARRIVAL]
+    if observations.window_m != NEVER:
+        excess %= observations.window_m
+    distance = minimal.distance_from_pair(readings, direct[row], partner, excess)
+    kept = np.flatnonzero((excess > 0) & (distance > 0) & (distance < NEVER))
+    row, paired = row[kept], np.column_stack([poses[row[kept]], distance[kept]])
+    found = _screen(
+        observations, readings, priors, paired, direct[row], log_priors[row], partner[None, kept]
+    )
+    if observations.path_loss is None:
+        return found
+    by_power = observations.path_loss.length_m(observations.powers_db[readings.paths[direct]])
+    alone = Hypotheses(np.column_stack([poses, by_power]), direct, log_priors, none)
+    return join(found, alone.select(np.flatnonzero(by_power > 0)[:4]))
+
+
+def beyond_window(direct: Hypotheses, window_m: float) -> Hypotheses:
+    """The same direct paths one window longer, for synchronized clocks."""
+    poses = direct.poses + (window_m, 0, 0)
+    log_priors = direct.log_priors + np.log(BEYOND_WINDOW)
+    return Hypotheses(poses, direct.direct, log_priors, direct.members)
+
+
+def without_direct_path(
+    observations: Observations, readings: Readings, priors: Priors
+) -> Hypotheses:
+    strongest = np.argsort(observations.deficits_db + 1e-6 * np.argsort(observations.lengths))
+    strongest = strongest[~priors.repeats[strongest]]
+    sizes = np.bincount(readings.paths)[strongest]
+    paths, offsets = _sets(tuple(sizes[:_MOST_PATHS_IN_SETS].tolist()), observations.unknowns)
+    sets = readings.starts[strongest][paths] + offsets
+    if observations.clock_known:
+        poses = minimal.from_three(readings, sets)
+    else:
+        poses, sets = minimal.from_four(readings, sets)
+    possible = (poses[:, ARRIVAL] < readings.values[0, sets].min(axis=0, initial=np.inf)) & (
+        np.cos(poses[:, BEARING]) > FRONT
+    )
+    distances = bounce.distances(poses)
+    kept = np.flatnonzero(possible & (distances > 1e-6) & (distances < NEVER))
+    poses, sets = poses[kept], sets[:, kept]
+    log_priors = np.log(BLOCKED) + log_order(observations, priors, poses[:, ARRIVAL])
+    direct = np.full(len(poses), NO_DIRECT)
+    return _screen(observations, readings, priors, poses, direct, log_priors, sets)
+
+
+def _direct_readings(
+    observations: Observations, readings: Readings, priors: Priors
+) -> tuple[Integers, Reals]:
+    """The readings that may be the direct path, likeliest first, and their log priors."""
+    chances = priors.direct + log_order(observations, priors, observations.lengths)
+    chances[priors.repeats] = -np.inf
+    least = max(chances.max() - DIRECT_PRIOR_RANGE, np.sort(chances)[-MOST_DIRECT_PATHS:][0])
+    # A given angle may fall behind the station by its own error.
+    margin = 0.0 if observations.holds_sines else 3 * np.sqrt(readings.variances[0, 1])
+    in_front = np.cos(readings.values[1]) > FRONT - margin
+    direct = np.flatnonzero(in_front & (chances >= least)[readings.paths])
+    paths = readings.paths[direct]
+    log_priors = chances[paths] - np.log(np.bincount(paths)[paths])
+    order = np.argsort(-log_priors, kind="stable")
+    return direct[order], log_priors[order]
+
+
+def _screen(
+    observations: Observations,
+    readings: Readings,
+    priors: Priors,
+    poses: Reals,
+    direct: Integers,
+    log_priors: Reals,
+    sets: Integers,
+) -> Hypotheses:
+    """The few poses that the paths outside their own `sets` support best, without repeats."""
+    rows = np.arange(len(poses))
+    step = max(1, SCREEN_BLOCK // len(readings.paths))
+    odds = np.zeros((len(poses), observations.count))
+    for start in range(0, len(poses), step):
+        block = slice(start, start + step)
+        odds[block] = _rough_odds(observations, readings, poses[block], direct[block])
+    odds *= priors.bounce / (1 - priors.bounce)
+    odds[rows, readings.paths[sets]] = 0
+    odds[direct != NO_DIRECT, readings.paths[direct[direct != NO_DIRECT]]] = 0
+    best = np.argsort(-np.log1p(odds).sum(axis=1) - log_priors)[: 16 * MOST_SCREENED]
+
+    # Sets drawn from the same bounces give the same pose. Two of each are enough.
+    fitting = odds[best] > 3
+    fitting[np.arange(len(best)), readings.paths[sets[:, best]]] = True
+    angles = np.round(poses[best, BEARING : bounce.FACING + 1] * 3).astype(int)
+    keys = np.column_stack([np.packbits(fitting, axis=1), angles, direct[best]]).tolist()
+    seen: dict[tuple[int, ...], int] = {}
+    kept = []
+    for row, key in zip(best.tolist(), map(tuple, keys), strict=True):
+        seen[key] = seen.get(key, 0) + 1
+        if seen[key] <= 2:
+            kept.append(row)
+    chosen = np.array(kept[:MOST_SCREENED], int)
+    members = np.zeros((len(chosen), len(readings.paths)))
+    members[np.arange(len(chosen)), sets[:, chosen]] = 1
+    return Hypotheses(poses[chosen], direct[chosen], log_priors[chosen], members)
+
+
+def _rough_odds(
+    observations: Observations, readings: Readings, poses: Reals, direct: Integers
+) -> Reals:
+    """(H, K) likelihood ratios of bounce to stray, with Cauchy tails for the pose's own error."""
+    bounces = bounce.evaluate(readings, poses, observations.window_m)
+    variances = readings.variances[1]
+    if direct[0] != NO_DIRECT:
+        variances = variances + variances.T[direct, :, None] / 2
+    variance = SCREEN_WIDENING**2 * (bounces.levers**2 * variances).sum(axis=1) + 1e-30
+    density = np.sqrt(variance) / (np.pi * (variance + bounces.misfits**2))
+    odds: Reals = np.add.reduceat(density * bounces.room * readings.shares, readings.starts, axis=1)
+    return odds
+
+
+_MOST_PATHS_IN_SETS = 30
+
+
+@lru_cache(maxsize=64)
+def _sets(sizes: tuple[int, ...], members: int) -> tuple[Integers, Integers]:
+    """Sets of readings of distinct paths, as (members, H) paths and readings within the paths.
+
+    Path i has `sizes[i]` readings. Paths are taken in order while the sets stay few enough.
+    """
+    paths = np.repeat(np.arange(len(sizes)), sizes)
+    offsets = np.arange(len(paths)) - np.repeat(np.cumsum(sizes) - sizes, sizes).astype(int)
+    by_size = [np.zeros((size, int(size == 0)), int) for size in range(members + 1)]
+    for path, size in enumerate(sizes):
+        total = by_size[members].shape[1] + size * by_size[members - 1].shape[1]
+        if total > MOST_SETS and (path > members or total > 16 * MOST_SETS):
+            break
+        own = np.flatnonzero(paths == path)
+        for grown in range(members, 0, -1):
+            fewer = by_size[grown - 1]
+            more = np.vstack([np.repeat(fewer, size, axis=1), np.tile(own, fewer.shape[1])])
+            by_size[grown] = np.hstack([by_size[grown], more])
+    return paths[by_size[members]], offsets[by_size[members]]

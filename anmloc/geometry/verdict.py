@@ -1,0 +1,87 @@
+"""Which hypothesis wins, which others remain, and whether that amounts to a confirmed fix."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from anmloc.geometry import bounce
+from anmloc.geometry.bounce import ARRIVAL, BEARING, DISTANCE, FACING
+from anmloc.geometry.evidence import Weighed
+from anmloc.geometry.hypotheses import NO_DIRECT
+from anmloc.geometry.observations import Observations
+from anmloc.geometry.priors import BLOCKED
+from anmloc.model.numerics import Flags, Integers, Reals, wrap
+
+# A fix is consistent if it is this many times likelier than chance, and than all its rivals.
+CONFIRMING_ODDS = 20.0
+# A pose this many times less likely than the best is excluded.
+EXCLUDING_ODDS = 50.0
+MOST_ALTERNATIVES = 4
+# Two poses are the same within this many standard deviations of their difference.
+SAME = 4.0
+# A reading counts as a single bounce from this chance on. It lies above every prior.
+MEMBER = 0.65
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """`best` and `alternatives` are rows of `Weighed`, and `bounces` the best one's readings."""
+
+    best: int
+    bounces: Integers
+    spare: int
+    beats_chance: bool
+    has_rival: bool
+    alternatives: list[int]
+
+
+def judge(observations: Observations, weighed: Weighed, starts: Integers) -> Verdict:
+    fitting = np.add.reduceat(weighed.members, starts, axis=1) > MEMBER
+    spares = fitting.sum(axis=1) + 3 * (weighed.direct != NO_DIRECT) - observations.unknowns
+    log_evidence = weighed.log_evidence
+    best = int(log_evidence.argmax())
+    rows = np.flatnonzero(log_evidence > log_evidence[best] - np.log(4 * EXCLUDING_ODDS))
+    rows = rows[np.argsort(-log_evidence[rows], kind="stable")]
+    same_place, same_pose = _compare(weighed.poses[rows], weighed.covariances[rows])
+    # Several starts may have reached one fit.
+    levels, direct = weighed.levels[rows], weighed.direct[rows]
+    twins = same_pose & (levels == levels[:, None]) & (direct == direct[:, None])
+    weights = np.exp(log_evidence[rows] - log_evidence[best]) * ~np.tril(twins, -1).any(axis=1)
+
+    support = float(weights @ (same_place[0] & (spares[rows] > 0)))
+    rivalry = float(weights @ ~same_place[0])
+    chance = BLOCKED if observations.clock_known else 1.0
+    odds = np.log(support + 1e-30) + log_evidence[best] - np.log(chance)
+    listed = [0]
+    for row in np.flatnonzero(~same_pose[0] & (weights * EXCLUDING_ODDS > 1)).tolist():
+        if len(listed) <= MOST_ALTERNATIVES and not same_pose[row, listed].any():
+            listed.append(row)
+    ends = [*starts[1:].tolist(), None]
+    members = weighed.members[best]
+    bounces = [
+        starts[path] + members[starts[path] : ends[path]].argmax()
+        for path in np.flatnonzero(fitting[best])
+    ]
+    return Verdict(
+        best=best,
+        bounces=np.array(bounces, int),
+        spare=int(spares[best]),
+        beats_chance=bool(odds > np.log(CONFIRMING_ODDS)),
+        has_rival=bool(rivalry * CONFIRMING_ODDS > weights @ same_place[0]),
+        alternatives=rows[listed[1:]].tolist(),
+    )
+
+
+def _compare(poses: Reals, covariances: Reals) -> tuple[Flags, Flags]:
+    """For each pair of poses, whether they agree in position, and in heading too."""
+    distance = DISTANCE if poses.shape[1] > DISTANCE else ARRIVAL
+    columns = [distance, BEARING, FACING]
+    values = np.column_stack([bounce.distances(poses), poses[:, BEARING], poses[:, FACING]])
+    gaps = values - values[:, None]
+    gaps[:, :, 1:] = wrap(gaps[:, :, 1:])
+    variances = abs(covariances[:, columns, columns])
+    agree = gaps * gaps < SAME**2 * (variances + variances[:, None])
+    same_place = agree[:, :, 0] & agree[:, :, 1]
+    return same_place, same_place & agree[:, :, 2]

@@ -1,0 +1,94 @@
+"""Paths in metres, whether estimated here or given: what the geometry stage starts from."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from anmloc.channel.estimate import Estimate, detection_threshold
+from anmloc.geometry.observations import NEVER, Observations, PathLoss
+from anmloc.model.fisher import UNMEASURED_VARIANCE
+from anmloc.model.numerics import TURN, Complexes, Flags, Reals, wrap
+from anmloc.pipeline.capture import Capture
+from anmloc.request import PathsRequest, Request
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """`observations` is None without any path. The rest is None for given paths.
+
+    `unmeasured` (K, 3) marks the values that the sounding says nothing about.
+    """
+
+    observations: Observations | None
+    unmeasured: Flags
+    estimate: Estimate | None = None
+    gains: Complexes | None = None
+    noise_variance: float | None = None
+
+
+def from_estimate(request: Request, capture: Capture, estimate: Estimate) -> Measurement:
+    radio, sounding = capture.radio, capture.sounding
+    noise_variance = estimate.noise_variance * capture.sample_unit**2
+    # Half the threshold: a path that passed it may fall a little short once refined.
+    faint, weighting = estimate.snr < detection_threshold(sounding) / 2, estimate.weighting
+    if (estimate.snr < detection_threshold(sounding)).all():
+        return Measurement(None, np.zeros((0, 3), bool), estimate, None, noise_variance)
+    frequencies = estimate.frequencies - np.floor(estimate.frequencies + (0, 0.5, 0.5))
+    # Gains were taken at the axes' centres, where a whole cycle more or less can flip their sign.
+    cycles = estimate.frequencies @ sounding.centre + frequencies[:, 0] * capture.first_index
+    gains = estimate.gains * capture.gain_unit * np.exp(1j * TURN * cycles)
+
+    scales = abs(radio.from_frequencies)
+    periods = scales.sum(axis=0)
+    bound = covariance = radio.to_lengths_and_sines(estimate.covariance)
+    if estimate.blur is not None:
+        covariance = covariance + np.diag((estimate.blur @ scales).ravel() ** 2)
+    observations = Observations(
+        values=frequencies @ radio.from_frequencies,
+        periods=periods,
+        bound=bound,
+        covariance=covariance,
+        cells=1 / np.array(sounding.grid_shape) @ scales,
+        powers_db=20 * np.log10(abs(gains) + 1e-300),
+        clock_known=request.clock == "synchronized",
+        path_loss=_path_loss(request),
+        weighting=None if weighting is None else radio.to_lengths_and_sines(weighting),
+        faint=faint,
+    )
+    unmeasured = bound.diagonal().reshape(-1, 3) > periods**2 * (UNMEASURED_VARIANCE / 2)
+    return Measurement(observations, unmeasured, estimate, gains, noise_variance)
+
+
+def from_given_paths(request: PathsRequest) -> Measurement:
+    unmeasured = np.zeros((len(request.paths), 3), bool)
+    if not request.paths:
+        return Measurement(None, unmeasured)
+    stds = [request.std_of(path) for path in request.paths]
+    rows: Reals = np.array([(p.toa_s, p.aod_rad, p.aoa_rad) for p in (*request.paths, *stds)])
+    rows[:, 0] *= request.speed_of_light_m_s
+    values, deviations = np.split(rows[:, station_first(request)], 2)
+    values[:, 1:] = wrap(values[:, 1:])
+    bound = np.diag(deviations.ravel() ** 2)
+    observations = Observations(
+        values=values,
+        periods=np.array([NEVER, TURN, TURN]),
+        bound=bound,
+        covariance=bound,
+        cells=None,
+        powers_db=np.array([path.power_db for path in request.paths], float),
+        clock_known=request.clock == "synchronized",
+        path_loss=_path_loss(request),
+    )
+    return Measurement(observations, unmeasured)
+
+
+def station_first(request: Request | PathsRequest) -> list[int]:
+    """Swaps columns between (delay, departure, arrival) and (delay, station, device)."""
+    return [0, 1, 2] if request.link == "downlink" else [0, 2, 1]
+
+
+def _path_loss(request: Request | PathsRequest) -> PathLoss | None:
+    law = request.los_path_loss
+    return None if law is None else PathLoss(law.power_at_1m_db, law.exponent, law.std_db)
