@@ -12,7 +12,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
 from anmloc.errors import FieldError, InvalidRequest
-from anmloc.validation.messages import REQUIRED, describe, kind_of, pointer_to, unknown_field
+from anmloc.validation.messages import REQUIRED, describe, kind_of, pointer_to, unknown_fields
 
 # With these, a problem document stays under 4 KB.
 MAX_ERRORS = 5
@@ -39,7 +39,7 @@ def present_fields(
 ) -> dict[str, Any]:
     """The fields that have a value. A name that is not `known` is refused."""
     strangers = islice((name for name in data if name not in known), MAX_ERRORS)
-    if errors := [FieldError(pointer_to(n), unknown_field(str(n), known)) for n in strangers]:
+    if errors := list(unknown_fields(strangers, known)):
         raise InvalidRequest(errors)
     return {
         name: value

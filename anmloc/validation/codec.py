@@ -70,8 +70,8 @@ def decode(sent: object) -> SentArray:
         raise ValueError(f"expected {_FORMS}, got {kind_of(sent)}")
     shape = array.values.shape
     if len(shape) > MAX_AXES:
-        advice = " (squeeze out the axes of length 1)" if 1 in shape else ""
-        raise ValueError(f"expected at most {MAX_AXES} axes, got shape {shape}{advice}")
+        advice = "squeeze out the axes of length 1" if 1 in shape else "one snapshot at a time"
+        raise ValueError(f"expected at most {MAX_AXES} axes, got shape {shape} ({advice})")
     if 0 in shape:
         raise ValueError(f"expected samples, got an empty array of shape {shape}")
     return array

@@ -5,9 +5,11 @@ from __future__ import annotations
 import difflib
 import json
 import numbers
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 
 import numpy as np
+
+from anmloc.errors import FieldError
 
 MAX_QUOTED_CHARACTERS = 40
 REQUIRED = "required, but missing, null or []"
@@ -63,12 +65,15 @@ def nearest(name: str, known: Iterable[str]) -> str | None:
     return next(iter(with_unit or difflib.get_close_matches(name, known, n=1)), None)
 
 
-def unknown_field(name: str, known: Iterable[str]) -> str:
-    """The message for a field that does not exist."""
-    known = list(known)
-    if meant := nearest(name, known):
-        return f'unknown field; did you mean "{meant}"?'
-    return f"unknown field; the fields here are {', '.join(known)}" if known else "unknown field"
+def unknown_fields(names: Iterable[object], known: Collection[str]) -> Iterator[FieldError]:
+    """A fault for each of these fields, which do not exist. The known ones are listed once."""
+    listing = f"; the fields here are {', '.join(known)}" if known else ""
+    for name in names:
+        if meant := nearest(str(name), known):
+            yield FieldError(pointer_to(name), f'unknown field; did you mean "{meant}"?')
+        else:
+            yield FieldError(pointer_to(name), f"unknown field{listing}")
+            listing = ""
 
 
 def pointer_to(*path: object) -> str:

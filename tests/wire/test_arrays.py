@@ -188,6 +188,7 @@ def nested(depth):
         ({"received": [[]]}, "/received", "(1, 0)"),
         ({"received": nested(5000)}, "/received", "deeper"),
         ({"received": Y[None]}, "/received", "squeeze"),
+        ({"received": np.stack([Y, Y])}, "/received", "one snapshot"),
         ({"received": Y.real > 0}, "/received", "dtype bool"),
         ({"received": np.ma.masked_array(Y)}, "/received", "masked"),
         ({"received": Y * 1e200}, "/received", "got about 1e20"),

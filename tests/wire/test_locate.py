@@ -90,7 +90,9 @@ def request_of(locate, monkeypatch):
 def test_a_capture_to_a_summary_and_a_plot(locate):
     text = locate(f"c.mat {AS_MATLAB} {RADIO} --plot scene.svg")
     facts = {line[:12].strip(): line[13:] for line in text.split("\n\n")[0].splitlines()}
-    assert facts["input"].endswith("8 station and 6 device elements, 9 symbols")
+    assert facts["input"].endswith(
+        "12 subcarriers of 5 MHz, 8 station and 6 device elements, 9 symbols"
+    )
     assert miss(json.loads(f"[{facts['position'][1:].partition(')')[0]}]")) < 0.02
     assert float(facts["orientation"].split()[0]) == pytest.approx(166.16, abs=0.1)
     direct = next(line.split() for line in text.splitlines() if line.startswith("los"))
@@ -111,6 +113,14 @@ def test_no_fix_is_a_result_with_its_reason(locate):
     text = locate(f"silence.npy {RADIO} --plot scene.svg")
     assert "none: no position" in text
     assert "warning (" in text
+    assert "note: Without --pilots" in text
+
+
+def test_forgotten_axes_are_suggested_only_beside_a_poor_fix(locate):
+    np.savez("right.npz", received=Y[:, :, :TX], pilots=F[:, :, :TX])
+    assert "note:" not in locate(f"right.npz {RADIO}")
+    np.savez("wrong.npz", received=MATLAB["y"], pilots=MATLAB["F"][:RX])
+    assert "note: Without --axes" in locate(f"wrong.npz {RADIO}")
 
 
 @SAVERS

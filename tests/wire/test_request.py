@@ -138,6 +138,12 @@ def test_a_slip_is_named(changes, pointer, words):
     assert words in error.errors[0].message
 
 
+def test_the_known_fields_are_listed_once():
+    error = refusal(anmloc.Request, **fields(remarks="", site=1))
+    assert [fault.pointer for fault in error.errors] == ["/remarks", "/site"]
+    assert str(error).count("carrier_hz") == 1
+
+
 def test_the_widest_span_is_accepted_and_one_more_is_not():
     anmloc.Request(**fields(subcarrier_indices=[*range(-8192, -8181), 8191]))
     error = refusal(anmloc.Request, **fields(subcarrier_indices=[*range(-8192, -8181), 8192]))

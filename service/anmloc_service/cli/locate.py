@@ -31,14 +31,16 @@ def run(args: argparse.Namespace) -> int:
 
     if args.plot:
         _check_plot_path(args.plot)
-    request = read_request(args)
+    request, assumptions = read_request(args)
     if args.url is None:
         result = anmloc.localize(request)
     else:
         api_key = args.api_key or os.environ.get("ANMLOC_API_KEY")
         with anmloc.Client(args.url, api_key=api_key) as client:
             result = client.localize(request)
-    print(result.model_dump_json(indent=2) if args.json else summarize(request, result))
+    print(
+        result.model_dump_json(indent=2) if args.json else summarize(request, result, assumptions)
+    )
     if args.plot:
         station = request.base_station
         picture = render_svg(result, station.position_m, station.orientation_rad, request.link)

@@ -30,19 +30,34 @@ _AXES_ADVICE = re.compile(r"(received|pilots|combiners) with axes \[([a-z_, ]+)\
 _ALTERNATIVES = [{"subcarrier_spacing_hz", "bandwidth_hz"}, {"spacing_wavelengths", "spacing_m"}]
 
 
-def read_request(args: argparse.Namespace) -> Request | PathsRequest:
-    """The request that the file holds, or that its variables make, with the flags applied."""
+def read_request(args: argparse.Namespace) -> tuple[Request | PathsRequest, list[str]]:
+    """The request that the file holds, or that its variables make, with the flags applied.
+
+    With it come the defaults that were taken for a capture, and that its shapes cannot confirm.
+    """
     name = "standard input" if args.file == "-" else args.file
     with _seekable(args.file, name) as file:
         capture = open_capture(file, name)
         given = {flag: text for flag in FLAGS if (text := flag.value_in(args)) is not None}
         try:
             if capture is None:
-                return wire.as_request(_from_json(file.read(), name, given))
-            return wire.as_request(_from_capture(capture, given))
+                return wire.as_request(_from_json(file.read(), name, given)), []
+            request = wire.validate(Request, _from_capture(capture, given))
+            return request, _assumptions(request, has_axes=args.axes is not None)
         except InvalidRequest as error:
             flags = list(given) if capture is None else FLAGS
             raise InvalidRequest(_in_flags(fault, flags) for fault in error.errors) from None
+
+
+def _assumptions(request: Request, has_axes: bool) -> list[str]:
+    has_pilots, has_combiners = request.pilots is not None, request.combiners is not None
+    assumed = (
+        [] if has_pilots else ["Without --pilots, the samples were read as a channel estimate."]
+    )
+    if not has_axes:
+        axes = shapes.axis_names("received", has_pilots=has_pilots, has_combiners=has_combiners)
+        assumed.append(f"Without --axes, the axes were read as {','.join(axes)}.")
+    return assumed
 
 
 @contextmanager

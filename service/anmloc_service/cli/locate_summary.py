@@ -16,18 +16,18 @@ _VERDICTS = {
 }
 
 
-def summarize(request: Request | PathsRequest, result: Result) -> str:
-    """What was read, the pose, the paths and the warnings."""
+def summarize(request: Request | PathsRequest, result: Result, assumptions: list[str]) -> str:
+    """What was read, the pose, the paths, the warnings, and what may explain a poor fix."""
     facts = [("input", _input(request)), ("fix", _VERDICTS[result.fix]), *_pose(result)]
     diagnostics = result.diagnostics
     facts.append(("method", f"{diagnostics.method}, {diagnostics.compute_s * 1e3:.0f} ms"))
     blocks = ["\n".join(f"{label:<12} {text}" for label, text in facts)]
     if result.paths:
         blocks.append(_path_table(result.paths))
-    blocks += [
-        textwrap.fill(f"warning ({w.code}): {w.message}", _WIDTH, subsequent_indent="  ")
-        for w in result.warnings
-    ]
+    remarks = [f"warning ({warning.code}): {warning.message}" for warning in result.warnings]
+    if assumptions and result.fix != "consistent":
+        remarks.append(f"note: {' '.join(assumptions)} Is that how they were saved?")
+    blocks += [textwrap.fill(remark, _WIDTH, subsequent_indent="  ") for remark in remarks]
     return "\n\n".join(blocks)
 
 
@@ -38,7 +38,7 @@ def _input(request: Request | PathsRequest) -> str:
     subcarriers, chains, symbols = request.received.shape
     parts = [
         request.link,
-        f"{_count(subcarriers, 'subcarrier')} of {request.spacing_hz / 1e3:g} kHz",
+        f"{_count(subcarriers, 'subcarrier')} of {_frequency(request.spacing_hz)}",
         f"{request.base_station.array.elements} station and "
         f"{request.device.array.elements} device elements",
         "channel estimate" if request.pilots is None else _count(symbols, "symbol"),
@@ -93,6 +93,10 @@ def _bound(value: object, unit: str, scale: float = 1.0) -> str:
 
 def _rounded(value: float) -> str:
     return f"{float(f'{value:.2g}'):g}"
+
+
+def _frequency(hertz: float) -> str:
+    return f"{hertz / 1e6:g} MHz" if hertz >= 1e6 else f"{hertz / 1e3:g} kHz"
 
 
 def _point(point: Point) -> str:
