@@ -19,7 +19,7 @@ from rq import Queue
 from rq.serializers import JSONSerializer
 
 from anmloc.errors import ServiceError
-from anmloc.simulation import SimulationRequest, simulate
+from anmloc.simulation import simulate
 from anmloc.wire import to_json
 from anmloc_service.launch import launched_service
 from anmloc_worker.embedded import embedded_redis
@@ -51,7 +51,7 @@ class _Load:
 
 def run_service_benchmark(round_trips: int = 1000, load_s: float = 10.0) -> str:
     """Starts real services on loopback, measures them, and returns a report to print."""
-    body = orjson.dumps(to_json(simulate(SimulationRequest()).request))
+    body = orjson.dumps(to_json(simulate().request))
     with (
         tempfile.TemporaryDirectory(prefix="anmloc-") as folder,
         Family() as family,

@@ -151,3 +151,11 @@ def test_swagger_ui_needs_nothing_from_the_internet(api):
     assert len(links) >= 2
     for link in links:
         assert link.startswith("/") and api.get(link).status_code == 200
+
+
+@pytest.mark.parametrize("path", ["/", "/page/main.js"])
+def test_the_page_may_load_nothing_foreign_and_never_goes_stale(api, path):
+    response = api.get(path)
+    assert response.headers["content-security-policy"].startswith("default-src 'self'")
+    assert response.headers["cache-control"] == "no-cache"
+    assert api.get(path, headers={"if-none-match": response.headers["etag"]}).status_code == 304

@@ -1,6 +1,7 @@
 """The API, the supervisor and the embedded Redis are stopped, killed and started again."""
 
 import signal
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 from service.harness import JOBS, REQUEST, Fault, is_gone, until
@@ -71,7 +72,10 @@ def test_a_killed_api_or_embedded_redis_is_replaced_and_loses_no_job(site):
     # A second Ctrl-C does not wait for a job.
     api.started(api.submit(Fault.STUCK))
     family = serve.descendants()
-    until(lambda: serve.process.send_signal(signal.SIGINT) or serve.process.poll() == 0)
+    serve.process.send_signal(signal.SIGINT)
+    until(lambda: serve.events("stopping"))
+    time.sleep(0.6)  # signals closer together count as one
+    assert serve.stop(signal.SIGINT) == 0
     assert all(map(is_gone, family))
 
 

@@ -33,17 +33,30 @@ def fields(node):
         yield from fields(child)
 
 
+def description_of(field):
+    """Pydantic leaves out a field's description where its type has the same."""
+    kind = DOCUMENT["components"]["schemas"].get(field.get("$ref", "").rpartition("/")[2], {})
+    return (kind | field).get("description", "")
+
+
 def test_the_committed_document_is_current(api):
     assert openapi_document() == DOCUMENT, "run `make openapi`"
     assert api.get("/openapi.json").json() == DOCUMENT
 
 
 def test_every_field_has_a_description_and_its_unit():
-    described = [(name, field.get("description", "")) for name, field in fields(DOCUMENT)]
+    described = [(name, description_of(field)) for name, field in fields(DOCUMENT)]
     assert len(described) > 100
     for name, description in described:
         units = (unit for suffix, unit in UNIT_OF_SUFFIX.items() if name.endswith(f"_{suffix}"))
         assert re.search(next(units, r"\w"), description), (name, description)
+
+
+def test_no_named_object_is_spelt_out_twice():
+    """A client generator drops every route that needs such a type."""
+    titles = re.findall(r'"title": "(\w+)", "type": "object"', json.dumps(DOCUMENT, sort_keys=True))
+    assert "Base64Array" in titles
+    assert len(titles) == len(set(titles))
 
 
 @pytest.mark.parametrize("path", ["/v1/localizations", "/v1/localizations/from-paths"])
@@ -60,7 +73,7 @@ def test_the_manual_has_every_route_request_field_and_error_code():
     schemas = DOCUMENT["components"]["schemas"]
     for path in DOCUMENT["paths"]:
         assert f" {path}`" in manual
-    for model in ("Request", "PathsRequest", "SimulationRequest", "Job", "Result"):
+    for model in ("Request", "PathsRequest", "Job", "Result", "Path"):
         assert [name for name in schemas[model]["properties"] if f"`{name}`" not in manual] == []
     for code, status in STATUS_OF_CODE.items():
         assert f"| `{code}` | {status} |" in manual

@@ -52,5 +52,11 @@ def test_a_job_does_not_wait_for_ever_where_there_is_no_worker(site):
     old, recent = api.submit(), api.submit()
     redis.client.zadd("anmloc:waiting", {old: time.time() - 86_400})
 
-    assert api.job(old, wait=60)["error"]["code"] == "expired"
+    assert api.job(old, wait=1.5)["status"] == "queued"  # a worker may yet be warming up
+
+    def error_after_minutes_without_a_worker():
+        redis.client.hset("anmloc:sweeps", "staffed", time.time() - 300)
+        return api.job(old, wait=2)["error"]
+
+    assert until(error_after_minutes_without_a_worker)["code"] == "expired"
     assert api.job(recent)["status"] == "queued"

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import orjson
 
 from anmloc import pipeline
 from anmloc.errors import Error, InvalidRequest
-from anmloc.request import PathsRequest, Request
-from anmloc.simulation import SimulationRequest, simulate
-from anmloc.wire import validate
+from anmloc.request import Request
+from anmloc.simulation import simulate
+from anmloc.wire import as_request
 from anmloc_worker import log
 from anmloc_worker.payload import pack, unpack
 from anmloc_worker.problem import Problem
@@ -27,17 +28,16 @@ class Outcome:
 
 def perform(job: Record, payload: bytes, time_limit_s: float) -> Outcome:
     """Never raises: a job that cannot be done fails with its reason."""
-    method = job.kind
+    method = "unknown"
     try:
         if job.format > FORMAT:
             raise Problem("unknown_format", "A later release queued this job. Upgrade the workers.")
         fields = unpack(payload)
-        method = fields.get("method", method)
         if job.kind == "simulation":
+            method = "simulation"
             return Outcome("succeeded", _simulate(fields), method, {})
-        request = (
-            validate(Request, fields) if job.kind == "samples" else validate(PathsRequest, fields)
-        )
+        request = as_request(fields)
+        method = request.method if isinstance(request, Request) else "from-paths"
         result = pipeline.localize(request, time_limit_s=time_limit_s)
         notes = {"fix": result.fix, "warnings": [warning.code for warning in result.warnings]}
         return Outcome("succeeded", result.model_dump_json().encode(), method, dict(notes))
@@ -50,12 +50,12 @@ def perform(job: Record, payload: bytes, time_limit_s: float) -> Outcome:
 def warm_up() -> None:
     """Runs all that a job runs, so that the first is as fast as the rest."""
     pipeline.warm_up()
-    request = simulate(SimulationRequest()).request
-    pipeline.localize(validate(Request, unpack(pack(request)))).model_dump_json()
+    request = simulate().request
+    pipeline.localize(as_request(unpack(pack(request)))).model_dump_json()
 
 
-def _simulate(fields: object) -> bytes:
-    return orjson.dumps(simulate(validate(SimulationRequest, fields)).to_json())
+def _simulate(fields: dict[str, Any]) -> bytes:
+    return orjson.dumps(simulate(fields).to_json())
 
 
 def _as_problem(error: Exception, job_id: str) -> Problem:

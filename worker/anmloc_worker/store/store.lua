@@ -8,7 +8,7 @@ local WORKERS = 'anmloc:workers'      -- sorted set: warm worker -> when its lea
 local CANCELLED = 'anmloc:cancelled'  -- sorted set: worker -> when its job was deleted
 local BYTES = 'anmloc:bytes'          -- size of all stored payloads
 local COUNTERS = 'anmloc:counters'    -- hash: metric series -> value
-local SWEEPS = 'anmloc:sweeps'        -- hash: `last` sweep, and the time `since` without a gap
+local SWEEPS = 'anmloc:sweeps'        -- hash: `last`, `since` (the last gap), `staffed` (by a worker)
 local ENDED = 'anmloc:ended'          -- channel: ids of jobs that ended or were deleted
 local function record(id) return 'anmloc:job:' .. id end
 local function payload(id) return 'anmloc:payload:' .. id end
@@ -20,6 +20,7 @@ local FAST_QUEUE, SLOW_QUEUE = 'anmloc', 'anmloc-slow'
 local LEASE_S = 5             -- five missed renewals, and still a rerun within 10 s
 local MOST_TRIES = 3
 local LONGEST_WAIT_S = 86400  -- in the queue: ends the jobs of a deployment without workers
+local WORKER_START_S = 120    -- without a worker for less, one may be warming up
 local OVERDUE_S = 30          -- past its time limit, a job's outcome must have been lost
 local CANCEL_GRACE_S = 1      -- about what it costs to replace a worker
 
@@ -187,9 +188,10 @@ function operations.sweep(alive, exited, problems)
   for worker in pairs(exited) do call('ZREM', WORKERS, worker) end
 
   -- After an outage every lease has run out: give the living time to renew theirs.
-  local last, since = unpack(call('HMGET', SWEEPS, 'last', 'since'))
-  if not last or now - last > LEASE_S / 2 then since = now end
-  call('HSET', SWEEPS, 'last', stamp, 'since', since)
+  local last, since, staffed = unpack(call('HMGET', SWEEPS, 'last', 'since', 'staffed'))
+  if not last or now - last > LEASE_S / 2 then since = stamp end
+  if not staffed or since == stamp or live_workers() > 0 then staffed = stamp end
+  call('HSET', SWEEPS, 'last', stamp, 'since', since, 'staffed', staffed)
   local settled = now - since >= LEASE_S
   if settled then call('ZREMRANGEBYSCORE', WORKERS, '-inf', now) end
 
@@ -215,7 +217,7 @@ function operations.sweep(alive, exited, problems)
     end
   end
   restore_popped()
-  if settled and live_workers() == 0 then
+  if now - staffed >= WORKER_START_S then
     for _, id in ipairs(call('ZRANGEBYSCORE', WAITING, '-inf', now - LONGEST_WAIT_S)) do
       if get(id, 'status') then fail(id, 'expired') else release(id) end
     end
