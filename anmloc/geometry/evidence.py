@@ -11,19 +11,19 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from anmloc.geometry import bounce
+from anmloc.geometry import bounce, misfit
 from anmloc.geometry.bounce import ARRIVAL, BEARING, DISTANCE, Bounces
 from anmloc.geometry.hypotheses import NO_DIRECT, Hypotheses
 from anmloc.geometry.observations import Observations
 from anmloc.geometry.priors import (
-    LOG_DISTANCE_SPAN,
     OBSTRUCTED,
     Priors,
     direct_power_ratio,
+    is_bent,
     power_chance,
 )
 from anmloc.geometry.readings import Readings
-from anmloc.model.numerics import TURN, Integers, Reals
+from anmloc.model.numerics import TURN, Flags, Integers, Reals
 
 MOST_STEPS = 5
 # The fit ends when no hypothesis within this log evidence of the best moves by a deviation.
@@ -37,6 +37,7 @@ class Weighed:
     members:      (H, M) the chance of each reading to be a single bounce
     log_evidence: (H,) of the paths, over what they would have if all were strays
     power_ratios: (H,) `direct_power_ratio` of the direct path, or NaN
+    bent:         (H,) whether the direct path is taken to go around an obstacle
     """
 
     poses: Reals
@@ -46,6 +47,7 @@ class Weighed:
     members: Reals
     log_evidence: Reals
     power_ratios: Reals
+    bent: Flags
 
 
 def join(first: Weighed, second: Weighed) -> Weighed:
@@ -56,6 +58,7 @@ def join(first: Weighed, second: Weighed) -> Weighed:
 def weigh(
     observations: Observations, readings: Readings, priors: Priors, hypotheses: Hypotheses
 ) -> Weighed:
+    most_growth = misfit.most_growth(observations)[readings.paths]
     rows, levels = np.divmod(
         np.arange(len(hypotheses.poses) * len(readings.variances)), len(readings.variances)
     )
@@ -65,16 +68,20 @@ def weigh(
     direct_paths = np.where(clear, readings.paths[direct], NO_DIRECT)
     odds = odds * (readings.paths != direct_paths[:, None])
     strays = np.log1p(-priors.bounce)
-    log_priors = hypotheses.log_priors[rows] + np.log(observations.level_priors)[levels]
+    log_priors = hypotheses.log_priors[rows] + np.log(misfit.level_priors(observations))[levels]
     log_priors += strays.sum() - strays[direct_paths] * clear
 
     # The direct path measures the first three unknowns. Otherwise their priors are broad.
     anchors, measured = poses.copy(), np.zeros(poses.shape)
-    measured[:, :3] = clear[:, None] / readings.variances[levels, :, direct]
+    own = readings.variances[levels, :, direct]
     members, covariances = hypotheses.members[rows], None
     for steps_left in reversed(range(MOST_STEPS)):
         bounces = bounce.evaluate(readings, poses, observations.window_m)
         variance = (bounces.levers**2 * variances).sum(axis=1) + 1e-30
+        if not observations.holds_sines:
+            variance *= misfit.growth(bounces.excess, bounce.distances(poses)[:, None], most_growth)
+        bent = is_bent(observations, direct_paths, bounce.distances(poses)) & clear
+        measured[:, :3] = clear[:, None] / (own + bent[:, None] * misfit.BEND_VARIANCES)
         prior = _pose_prior(observations, poses, anchors, measured, direct_paths)
         if covariances is None:
             covariances = _invert(_information(bounces, members / variance, prior.information))
@@ -102,7 +109,9 @@ def weigh(
             break
     behind = np.minimum(np.cos(poses[:, BEARING]), 0) ** 2 / covariances[:, BEARING, BEARING]
     log_evidence -= 0.5 * (abs(behind) + np.maximum(strides - 9, 0))
-    return Weighed(poses, covariances, direct, levels, members, log_evidence, prior.power_ratios)
+    return Weighed(
+        poses, covariances, direct, levels, members, log_evidence, prior.power_ratios, bent
+    )
 
 
 @dataclass(frozen=True)
@@ -122,12 +131,15 @@ def _pose_prior(
     # A uniform prior over a span stands in as the Gaussian of the same height.
     spans = np.empty(poses.shape)
     lead = np.maximum(observations.lengths.min() - poses[:, ARRIVAL], 0)
-    spread = np.ptp(observations.lengths) + np.sqrt(observations.variances[:, 0].max())
-    spans[:, ARRIVAL] = (
-        distance + lead if observations.clock_known else (spread + lead) ** 2 / spread
-    )
+    size = observations.scene_size_m
     spans[:, 1:3] = np.pi, TURN
-    spans[:, DISTANCE:] = LOG_DISTANCE_SPAN * distance[:, None]
+    if observations.clock_known:
+        spans[:, ARRIVAL] = distance + lead
+    else:
+        # The delays tell how large the scene is. The first bounce follows the direct path by
+        # about that much, and the device is spread over a like area, both with long tails.
+        spans[:, ARRIVAL] = (size + lead) ** 2 / size
+        spans[:, DISTANCE] = np.hypot(size, distance) ** 3 / (size * distance)
     information = np.where(measured > 0, measured, TURN / spans**2)
     pull = measured * (anchors - poses)
     log_density = 0.5 * (np.log(information) - pull * (anchors - poses)).sum(axis=1)

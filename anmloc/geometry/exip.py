@@ -44,8 +44,7 @@ def fit(
     `slack` (K, 3) adds to the paths' variances. `bias_information` holds the bias near its start.
     """
     rows = (3 * used[:, None] + np.arange(3)).ravel()
-    covariance = observations.covariance[rows][:, rows]
-    covariance.reshape(-1)[:: len(rows) + 1] += slack.ravel()[rows]
+    covariance = observations.covariance[rows][:, rows] + np.diag(slack.ravel()[rows])
     weights, measured, start = invert(covariance), observations.values[used], state[BIAS]
 
     def linearize(state: Reals) -> tuple[Reals, Reals, Reals, float]:
@@ -87,6 +86,8 @@ def fit(
     if observations.covariance is not observations.bound or slack.any() or bias_information:
         ideal = jacobian.T @ invert(observations.bound[rows][:, rows]) @ jacobian
         bound = pose_covariance(ideal, observations.clock_known)
+    if np.trace(spread[:2, :2]) < np.trace(bound[:2, :2]) and not bias_information:
+        spread = bound
     return Fit(state, paths, cost, spread, bound)
 
 

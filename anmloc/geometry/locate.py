@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from anmloc.geometry import bounce, evidence, exip, hypotheses
+from anmloc.geometry import bounce, evidence, exip, hypotheses, misfit
 from anmloc.geometry.bounce import ARRIVAL, BEARING, DISTANCE
 from anmloc.geometry.evidence import Weighed
 from anmloc.geometry.hypotheses import NO_DIRECT
@@ -66,9 +66,7 @@ def locate(observations: Observations) -> Geometry:
         return Geometry(None, angles, ("too_few_paths",))
 
     used = readings.paths[np.concatenate([[direct][:clear], verdict.bounces]).astype(int)]
-    slack = np.maximum(
-        observations.level_variances[weighed.levels[best]] - observations.variances, 0
-    )
+    slack = _slack(observations, readings, weighed, best)
     start = _start(observations, readings, weighed, verdict)
     hold = 1 / weighed.covariances[best, DISTANCE, DISTANCE] if by_power else 0.0
     fit = exip.fit(observations, used, clear, start, slack, hold)
@@ -123,6 +121,19 @@ def _search(
         more = evidence.weigh(observations, readings, priors, rest)
         weighed = more if weighed is None else evidence.join(weighed, more)
     return None if weighed is None else (weighed, judge(observations, weighed, readings.starts))
+
+
+def _slack(observations: Observations, readings: Readings, weighed: Weighed, best: int) -> Reals:
+    """(K, 3): what the winning level of misfit adds to the paths' variances."""
+    pose, level = weighed.poses[best, None], weighed.levels[best]
+    excess = observations.lengths - pose[0, ARRIVAL]
+    growth = misfit.growth(excess, bounce.distances(pose), misfit.most_growth(observations))[
+        :, None
+    ]
+    slack: Reals = misfit.variances(observations)[level] * growth - observations.variances
+    if weighed.bent[best]:
+        slack[readings.paths[weighed.direct[best]]] += misfit.BEND_VARIANCES
+    return slack
 
 
 def _start(

@@ -9,15 +9,6 @@ import numpy as np
 
 from anmloc.model.numerics import Flags, Reals
 
-# Real channels depart from the model by more than noise does. Each hypothesis is weighed at
-# several levels of such misfit, and the data choose. Level 0 is the model as it stands.
-# For paths from samples, a level adds this share of a resolution cell to each deviation.
-CELL_SHARES = np.array([0.0, 0.004, 0.015, 0.06, 0.25])
-CELL_PRIORS = np.array([0.8, 0.1, 0.06, 0.03, 0.01])
-# For given paths, it multiplies the given deviations, which may also be too cautious.
-STD_FACTORS = np.array([1.0, 0.5, 2.0, 4.0])
-STD_PRIORS = np.array([0.7, 0.2, 0.08, 0.02])
-
 # The period of a length that does not wrap.
 NEVER = 1e12
 
@@ -48,6 +39,7 @@ class Observations:
     cells:      (3,) a resolution cell. None for given paths, which hold angles
     powers_db:  (K,) NaN where unknown
     weighting:  the covariance for EXIP's last word, if the channel estimator prescribes one
+    shared_std: (K,) given paths that have no deviations of their own
     faint:      (K,) paths that were asked for by count, and may be noise
     """
 
@@ -60,6 +52,7 @@ class Observations:
     clock_known: bool
     path_loss: PathLoss | None = None
     weighting: Reals | None = None
+    shared_std: Flags | bool = False
     faint: Flags | bool = False
 
     @property
@@ -83,17 +76,6 @@ class Observations:
         return abs(self.covariance.diagonal()).reshape(-1, 3)
 
     @cached_property
-    def level_variances(self) -> Reals:
-        """(levels, K, 3)."""
-        if self.cells is None:
-            return self.variances * STD_FACTORS[:, None, None] ** 2
-        return self.variances + (CELL_SHARES[:, None, None] * self.cells) ** 2
-
-    @property
-    def level_priors(self) -> Reals:
-        return STD_PRIORS if self.cells is None else CELL_PRIORS
-
-    @cached_property
     def lengths(self) -> Reals:
         """In order of arrival. Under an unknown bias, the first follows the widest gap."""
         lengths = self.values[:, 0]
@@ -102,6 +84,12 @@ class Observations:
         ordered = np.sort(lengths)
         first = ordered[np.diff(ordered, prepend=ordered[-1] - self.window_m).argmax()]
         return lengths + self.window_m * (lengths < first)
+
+    @cached_property
+    def scene_size_m(self) -> float:
+        """The median delay after the first path. A lone path suggests a room."""
+        later = np.sort(self.lengths)[1:] - self.lengths.min()
+        return max(float(later[len(later) // 2]) if len(later) else 10.0, 1.0)
 
     @cached_property
     def deficits_db(self) -> Reals:

@@ -9,7 +9,7 @@ from scipy.special import ndtr
 
 from anmloc.geometry import echoes
 from anmloc.geometry.observations import NEVER, Observations, PathLoss
-from anmloc.model.numerics import TURN, Flags, Reals
+from anmloc.model.numerics import TURN, Flags, Integers, Reals
 
 # The share of snapshots without a direct path.
 BLOCKED = 0.25
@@ -23,12 +23,12 @@ DIRECT_LOG_CHANCE_PER_DB = -0.15
 FAINT = -5.0
 # A device beyond the delay window, which a radio is set up to avoid.
 BEYOND_WINDOW = 0.005
-# Under an unknown clock, the distance is uniform in its logarithm over three decades.
-LOG_DISTANCE_SPAN = float(np.log(1000))
 # A reflection, or an obstacle in the direct path, takes up to this much power.
 LOSS_SPAN_DB = 30.0
 OBSTRUCTED = 0.1
-# The chance that `los_path_loss` is far too low.
+# From here on, an obstacle is ten times likelier than the law's own spread.
+OBSTRUCTED_DEVIATIONS = 3.5
+# The chance that `los_path_loss` is too low. It falls tenfold for each further 20 dB.
 MISCALIBRATED = 0.02
 
 
@@ -79,7 +79,20 @@ def direct_power_ratio(path_loss: PathLoss, surplus_db: Reals) -> Reals:
     return ratio
 
 
+def is_bent(observations: Observations, paths: Integers, distances: Reals) -> Flags:
+    """Whether these paths, if direct, are obstructed: far too weak, and not the strongest."""
+    law = observations.path_loss
+    if law is None:
+        return np.zeros(len(paths), bool)
+    surplus_db = observations.powers_db[paths] - law.power_db(distances)
+    return (surplus_db < -OBSTRUCTED_DEVIATIONS * law.std_db) & (
+        observations.deficits_db[paths] > 0
+    )
+
+
 def power_chance(path_loss: PathLoss, surplus_db: Reals) -> Reals:
     """Near 1 below the law and small above it: no path is stronger than a direct one."""
-    chance: Reals = ndtr(-surplus_db / path_loss.std_db) + MISCALIBRATED
+    chance: Reals = ndtr(-surplus_db / path_loss.std_db) + MISCALIBRATED * 10 ** (
+        -np.clip(surplus_db, 0, 100) / 20
+    )
     return chance

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from anmloc.geometry import misfit
 from anmloc.geometry.observations import Observations
 from anmloc.model.numerics import Complexes, Integers, Reals
 
@@ -39,7 +40,7 @@ class Readings:
 
 
 def read(observations: Observations) -> Readings:
-    count, variances = observations.count, observations.level_variances
+    count, variances = observations.count, misfit.variances(observations)
     if observations.holds_sines:
         paths, angles = _enumerate(observations)
         variances = variances[:, paths]

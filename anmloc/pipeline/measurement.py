@@ -77,6 +77,7 @@ def from_given_paths(request: PathsRequest) -> Measurement:
         bound=bound,
         covariance=bound,
         cells=None,
+        shared_std=np.array([path.std is None for path in request.paths]),
         powers_db=np.array([path.power_db for path in request.paths], float),
         clock_known=request.clock == "synchronized",
         path_loss=_path_loss(request),
