@@ -23,7 +23,7 @@ from anmloc.simulation import simulate
 from anmloc.wire import to_json
 from anmloc_service.launch import launched_service
 from anmloc_worker.embedded import embedded_redis
-from anmloc_worker.processes import Family, python_module, stop
+from anmloc_worker.processes import Family, python_module
 from anmloc_worker.store.worker_side import connect
 
 _CLIENTS = 8
@@ -80,7 +80,7 @@ def _bare_queue(family: Family, redis_url: str) -> Iterator[Queue]:
         queue = Queue("no-op", redis, serializer=JSONSerializer)
         _no_op(queue)
         yield queue
-    stop(worker, _PATIENCE_S)
+    worker.kill()  # asked to stop, it can take a minute
 
 
 def _no_op(queue: Queue) -> float:

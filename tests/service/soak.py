@@ -107,28 +107,27 @@ def memory(site, jobs=20_000):
 
 
 def largest_bodies():
-    """Bodies at the size limit: the largest grid, the most samples, and the most JSON values."""
+    """Bodies at the limits: the largest grid, with each kind of array as large as it can be."""
     rng = np.random.default_rng(1)
 
-    def request(received, **fields):
-        _, n_rx, n_tx = received["shape"]
+    def request(n_rx, n_tx, **fields):
         arrays = {"device": {"array": {"elements": n_rx}}}
         arrays["base_station"] = {"array": {"elements": n_tx}}
-        return json.dumps(REQUEST | arrays | {"received": received} | fields, separators=(",", ":"))
+        return json.dumps(REQUEST | arrays | fields, separators=(",", ":"))
 
     def counts(*shape):
         pairs = rng.integers(-300, 300, (*shape, 2), "<i2")
         pairs[..., 0] += 100  # one path, so that there is something to refine
         return {"base64": base64.b64encode(pairs).decode(), "dtype": "int16", "shape": shape}
 
-    yield "grid of 2^24, int16", request(counts(4096, 64, 64))
-    station = {"array": {"elements": 256}}
-    yield (
-        "grid of 2^24, 24 M samples with pilots, int16",
-        request(counts(1024, 64, 380), base_station=station, pilots=counts(256, 380)),
-    )
-    digits = rng.integers(0, 10, 2**24).tolist()
-    yield "grid of 2^24, lists", request({"real": digits, "imag": digits, "shape": (4096, 64, 64)})
+    yield "channel estimate", request(64, 64, received=counts(4096, 64, 64))
+    yield "shared pilots", request(64, 256, received=counts(1024, 64, 380), pilots=counts(256, 380))
+    yield "own pilots", request(64, 64, received=counts(4096, 64, 47), pilots=counts(4096, 64, 47))
+    beams = {"pilots": counts(1024, 1400), "combiners": counts(1024, 16, 1400)}
+    yield "combiners", request(1024, 1024, received=counts(16, 16, 1400), **beams)
+    digits = rng.integers(0, 10, 4095 * 64 * 64).tolist()
+    lists = {"real": digits, "imag": digits, "shape": (4095, 64, 64)}
+    yield "lists", request(64, 64, received=lists)
 
 
 def largest(site):
@@ -147,6 +146,7 @@ def largest(site):
                 slowest_s = max(slowest_s, time.monotonic() - began)
                 for role, word in ROLES.items():
                     peaks[role] = max([peaks[role], *map(peak_mib, serve.children(word))])
+                peaks["all at once"] = max(peaks["all at once"], resident_mib(serve.descendants()))
                 if posting.done():
                     job = api.job(posting.result().raise_for_status().json()["id"])
                 time.sleep(0.02)
@@ -154,11 +154,17 @@ def largest(site):
             f"{name}: {len(body) / MIB:.0f} MiB, {job['status']}, peak MiB {dict(peaks)}, ", end=""
         )
         print(f"slowest /healthz {slowest_s:.2f} s", flush=True)
-        holds &= job["status"] == "succeeded" and max(peaks.values()) * MIB < 2e9
+        holds &= job["status"] == "succeeded" and max(peaks[role] for role in ROLES) * MIB < 2e9
         family = serve.descendants()
         serve.stop()
         until(lambda family=family: all(map(is_gone, family)))
     return holds
+
+
+def resident_mib(processes):
+    with suppress(psutil.Error):
+        return sum(process.memory_info().rss for process in processes) // MIB
+    return 0
 
 
 def peak_mib(process):
