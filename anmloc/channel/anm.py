@@ -4,9 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-import numpy as np
-
-from anmloc.channel import clusters, frank_wolfe, likelihood
+from anmloc.channel import clusters, frank_wolfe, hidden, likelihood
 from anmloc.channel.estimate import Estimate, Options, detection_threshold, no_paths
 from anmloc.channel.interference import is_smeared
 from anmloc.channel.slide import Problem
@@ -57,9 +55,10 @@ def _refined(problem: Problem, solution: frank_wolfe.Solution, options: Options)
         fit.gains,
         fit.gram[: fit.count, : fit.count],
         parameter_covariance(fit.gram, fit.gains, variance),
-        1 / np.array(sounding.grid_shape),
     )
     snr = paths.energies / variance
+    twins = paths.merged is not None or hidden.is_tilted(fit, variance)
+    shift = hidden.unseen_shift(float(snr.max()), threshold) / sounding.grid_shape[0]
     if is_smeared(sounding, paths.frequencies, snr):
         return no_paths(variance, ("pilot_mismatch",))
     return Estimate(
@@ -71,5 +70,7 @@ def _refined(problem: Problem, solution: frank_wolfe.Solution, options: Options)
         iterations=steps,
         converged=True,
         blur=paths.blur,
+        hidden_delay=shift * twins,
+        merged=paths.merged,
         flaws=tuple(flaws),
     )

@@ -1,7 +1,7 @@
 """Atoms too close to be told apart become one path, with a blur that says so.
 
 A ground bounce on top of the direct path is the usual cause. The likelihood then has a long
-valley, and the two atoms are poorly known, though their gain-weighted mean is known well.
+valley, and the two atoms are poorly known, though their mean is known well.
 """
 
 from __future__ import annotations
@@ -16,54 +16,56 @@ from anmloc.model.numerics import Complexes, Flags, Reals, wrap
 # Atoms that overlap less than this (the cosine between them) are always two paths.
 COHERENT = 0.6
 # Two atoms are resolved if they lie this many standard deviations apart.
-RESOLVED = 5.0
+RESOLVED = 2.5
 
 
 @dataclass(frozen=True)
 class Paths:
-    """As in `Estimate`. `energies` is each path's over all samples."""
+    """As in `Estimate`. `energies` is each path's over all samples.
+
+    `blur` is the spread of a path's atoms. It and `merged` are None where no two are coherent.
+    """
 
     frequencies: Reals
     gains: Complexes
     covariance: Reals
     energies: Reals
     blur: Reals | None
+    merged: Flags | None
 
 
-def merge(
-    frequencies: Reals, gains: Complexes, gram: Complexes, covariance: Reals, cells: Reals
-) -> Paths:
+def merge(frequencies: Reals, gains: Complexes, gram: Complexes, covariance: Reals) -> Paths:
     """`gram` is the atoms' own, and `covariance` that of `fisher.parameter_covariance`."""
     count, own = len(gains), frequency_part(covariance)
     norms = np.sqrt(gram.diagonal().real)
     coherent = abs(gram) > COHERENT * norms[:, None] * norms
     if np.count_nonzero(coherent) <= count:
-        return Paths(frequencies, gains, own, (abs(gains) * norms) ** 2, None)
+        return Paths(frequencies, gains, own, (abs(gains) * norms) ** 2, None, None)
     members = _unresolved_groups(coherent, frequencies, own)
     leaders = (members * abs(gains)).argmax(axis=1)
     offsets = wrap(frequencies - frequencies[leaders, None], 1.0)
-    shares = members * gains
-    energies = ((shares.conj() @ gram) * shares).real.sum(axis=1)
-    totals = shares.sum(axis=1)
-    shares /= totals[:, None]
-    # The mean is complex. Its real part is where one atom would settle. Its imaginary part is
-    # what one atom cannot fit, and is as large as the real part's bias, on average over phases.
+    parts = members * gains
+    energies = ((parts.conj() @ gram) * parts).real.sum(axis=1)
+    totals = parts.sum(axis=1)
+    # Weighted by gains, the mean would leave the group where its members cancel each other.
+    amplitudes = abs(gains) + 1e-30
+    shares = members * amplitudes / (members @ amplitudes)[:, None]
     means = (shares[:, :, None] * offsets).sum(axis=1)
+    offsets -= means[:, None]
 
     jacobian = np.zeros((len(members), 3, 5, count))
-    by_gain = (members / totals[:, None])[:, :, None] * (offsets - means[:, None])
-    jacobian[:, :, 0], jacobian[:, :, 1] = -by_gain.imag.mT, by_gain.real.mT
+    by_amplitude = (shares[:, :, None] * offsets).mT / amplitudes**2
+    jacobian[:, :, 0], jacobian[:, :, 1] = by_amplitude * gains.imag, by_amplitude * gains.real
     for axis in range(3):
-        jacobian[:, axis, 2 + axis] = shares.real
+        jacobian[:, axis, 2 + axis] = shares
     jacobian = jacobian.reshape(3 * len(members), -1)
-    shift = np.clip(means.real, -cells / 2, cells / 2)
-    blur = np.minimum(np.hypot(means.imag, means.real - shift), cells)
     return Paths(
-        frequencies[leaders] + shift,
+        frequencies[leaders] + means,
         totals,
         jacobian @ covariance @ jacobian.T,
         energies,
-        blur if len(members) < count else None,
+        np.sqrt((shares[:, :, None] * offsets**2).sum(axis=1)),
+        members.sum(axis=1) > 1,
     )
 
 

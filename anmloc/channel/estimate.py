@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from anmloc.model.numerics import Complexes, Reals
+from anmloc.model.numerics import Complexes, Flags, Reals
 from anmloc.model.sounding import Sounding
 
 # Noise alone passes the detection threshold at a given set of cells about this often.
@@ -37,6 +37,8 @@ class Estimate:
     snr:         (K,) each path's energy over all samples, over the noise variance
     weighting:   the covariance that EXIP is to assume, if the method prescribes its own
     blur:        (K, 3) standard deviation of errors that noise does not account for, if any
+    hidden_delay: the same of every f_delay, where twins may hide under the paths
+    merged:      (K,) which paths are made of several that could not be resolved
     objective:   of the atomic-norm problem, at its solution
     flaws:       codes of the warnings that the estimator raises
     """
@@ -51,6 +53,8 @@ class Estimate:
     dual_certificate: float | None = None
     weighting: Reals | None = None
     blur: Reals | None = None
+    hidden_delay: float = 0.0
+    merged: Flags | None = None
     objective: float | None = None
     flaws: tuple[str, ...] = ()
 

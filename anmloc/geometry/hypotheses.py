@@ -79,7 +79,7 @@ def with_direct_path(observations: Observations, readings: Readings, priors: Pri
 
 def beyond_window(direct: Hypotheses, window_m: float) -> Hypotheses:
     """The same direct paths one window longer, for synchronized clocks."""
-    poses = direct.poses + (window_m, 0, 0)
+    poses = direct.poses + np.array([window_m, 0, 0])
     log_priors = direct.log_priors + np.log(BEYOND_WINDOW)
     return Hypotheses(poses, direct.direct, log_priors, direct.members)
 
@@ -143,7 +143,11 @@ def _screen(
     odds *= priors.bounce / (1 - priors.bounce)
     odds[rows, readings.paths[sets]] = 0
     odds[direct != NO_DIRECT, readings.paths[direct[direct != NO_DIRECT]]] = 0
-    best = np.argsort(-np.log1p(odds).sum(axis=1) - log_priors)[: 16 * MOST_SCREENED]
+    scores = np.log1p(odds).sum(axis=1) + log_priors
+    if not observations.clock_known:
+        # Seen from far enough, most paths fit. The pose's prior falls off like this.
+        scores -= 2 * np.log1p(bounce.distances(poses) / observations.scene_size_m)
+    best = np.argsort(-scores)[: 16 * MOST_SCREENED]
 
     # Sets drawn from the same bounces give the same pose. Two of each are enough.
     fitting = odds[best] > 3

@@ -11,14 +11,19 @@ from anmloc.geometry.bounce import ARRIVAL, BEARING, DISTANCE
 from anmloc.geometry.evidence import Weighed
 from anmloc.geometry.hypotheses import NO_DIRECT
 from anmloc.geometry.observations import NEVER, Observations
-from anmloc.geometry.priors import Priors, assess
+from anmloc.geometry.priors import BLOCKED, Priors, assess
 from anmloc.geometry.readings import Readings, read, tries_every_lobe
-from anmloc.geometry.verdict import Verdict, judge
+from anmloc.geometry.verdict import CONFIRMING_ODDS, Verdict, judge
 from anmloc.model.numerics import Integers, Reals, wrap
 from anmloc.model.scene import BIAS, POSE_SIZE
 
 # A level of misfit is worth a warning where it multiplies the position's variance by this.
 NOTABLE_GROWTH = 2.0
+# With fewer bounces than this, they must carry three times the power that is left unexplained.
+FEW_BOUNCES = 3
+# Half of the blocked snapshots may pass a reflection off as direct. The direct path's power must
+# be this much likelier than a reflection's to bring that down to the confirming odds.
+LEAST_POWER_RATIO = CONFIRMING_ODDS * 0.5 * BLOCKED / (1 - BLOCKED)
 
 
 @dataclass(frozen=True)
@@ -66,7 +71,7 @@ def locate(observations: Observations) -> Geometry:
         return Geometry(None, angles, ("too_few_paths",))
 
     used = readings.paths[np.concatenate([[direct][:clear], verdict.bounces]).astype(int)]
-    slack = _slack(observations, readings, weighed, best)
+    slack = _slack(observations, readings, weighed, verdict)
     start = _start(observations, readings, weighed, verdict)
     hold = 1 / weighed.covariances[best, DISTANCE, DISTANCE] if by_power else 0.0
     fit = exip.fit(observations, used, clear, start, slack, hold)
@@ -76,12 +81,14 @@ def locate(observations: Observations) -> Geometry:
         fit = replace(fit, state=state)
     angles[used] = _nearest_angles(readings, used, fit.paths)
 
-    flaws = _doubts(observations, weighed, verdict, len(used))
+    flaws = _doubts(observations, priors, weighed, verdict, used)
     doubts = tuple(flaws)
     if slack.any() and np.trace(fit.covariance[:2, :2]) > NOTABLE_GROWTH * np.trace(
         fit.bound[:2, :2]
     ):
         flaws.append("geometric_misfit")
+    if verdict.turnable and len(used) > 1:
+        flaws.append("ambiguous_orientation")
     others = weighed.poses[verdict.alternatives]
     points = bounce.positions(others)
     location = Location(
@@ -123,13 +130,18 @@ def _search(
     return None if weighed is None else (weighed, judge(observations, weighed, readings.starts))
 
 
-def _slack(observations: Observations, readings: Readings, weighed: Weighed, best: int) -> Reals:
+def _slack(
+    observations: Observations, readings: Readings, weighed: Weighed, verdict: Verdict
+) -> Reals:
     """(K, 3): what the winning level of misfit adds to the paths' variances."""
+    best, own = verdict.best, verdict.bounces
     pose, level = weighed.poses[best, None], weighed.levels[best]
     excess = observations.lengths - pose[0, ARRIVAL]
     growth = misfit.growth(excess, bounce.distances(pose), misfit.most_growth(observations))[
         :, None
     ]
+    if level:
+        growth[readings.paths[own], 0] *= weighed.tails[best, own]
     slack: Reals = misfit.variances(observations)[level] * growth - observations.variances
     if weighed.bent[best]:
         slack[readings.paths[weighed.direct[best]]] += misfit.BEND_VARIANCES
@@ -160,18 +172,29 @@ def _nearest_angles(readings: Readings, used: Integers, fitted: Reals) -> Reals:
     return readings.values[1:, nearest].T
 
 
-def _doubts(observations: Observations, weighed: Weighed, verdict: Verdict, used: int) -> list[str]:
+def _doubts(
+    observations: Observations, priors: Priors, weighed: Weighed, verdict: Verdict, used: Integers
+) -> list[str]:
     """The reasons not to call the fix consistent."""
     doubts = []
     if verdict.spare < 0:
         doubts.append("range_from_power")
     elif verdict.spare == 0:
-        doubts.append("lone_path" if used == 1 else "no_spare_paths")
+        doubts.append("lone_path" if len(used) == 1 else "no_spare_paths")
     elif not verdict.beats_chance:
         doubts.append("weak_evidence")
     if verdict.has_rival:
         doubts.append("rival_positions")
-    if weighed.power_ratios[verdict.best] < 1:
+    if len(used) > 1 and weighed.direct[verdict.best] != NO_DIRECT:
+        # A second bounce is weaker than its first. In a mirror world, most first bounces misfit.
+        rivals = ~priors.repeats
+        rivals[used] = False
+        powers = 10 ** (-observations.deficits_db / 10)
+        left, fitting = powers[rivals], powers[used[1:]]
+        outweighed = len(fitting) < FEW_BOUNCES and left.sum() > fitting.sum() / 3
+        if outweighed or (left > fitting.max()).any():
+            doubts.append("strong_path_unexplained")
+    if weighed.power_ratios[verdict.best] < LEAST_POWER_RATIO:
         doubts.append("direct_path_power")
     if observations.holds_sines and not tries_every_lobe(observations):
         doubts.append("grating_lobes")

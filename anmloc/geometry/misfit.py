@@ -12,8 +12,8 @@ from anmloc.geometry.observations import Observations
 from anmloc.model.numerics import Reals
 
 # A direct path that an obstacle has weakened goes around it. A knife edge that takes 25 dB from a
-# millimetre wave across a room bends it by about 10°.
-BEND_VARIANCES = np.radians([0, 10, 10]) ** 2
+# millimetre wave across a room bends it by 10°, and deeper shadows by more, so only its delay is of use.
+BEND_VARIANCES = np.radians([0, 30, 30]) ** 2
 
 
 # For paths from samples, a level adds this share of a resolution cell to each deviation.
@@ -21,7 +21,10 @@ CELL_SHARES = np.array([0.0, 0.004, 0.015, 0.06, 0.25])
 CELL_PRIORS = np.array([0.8, 0.1, 0.06, 0.03, 0.01])
 # Deviations that come with paths are estimates themselves. A level multiplies them.
 STD_FACTORS = np.array([1.0, 0.5, 2.0])
-STD_PRIORS = np.array([0.7, 0.25, 0.05])
+STD_PRIORS = np.array([0.5, 0.4, 0.1])
+# Misfit differs from path to path, so past level 0 errors follow Student's t with four degrees of
+# freedom, the usual robust choice.
+FREEDOM = np.array([1e6, 4, 4, 4, 4])
 
 
 def level_priors(observations: Observations) -> Reals:

@@ -9,14 +9,17 @@ from scipy.special import ndtr
 
 from anmloc.geometry import echoes
 from anmloc.geometry.observations import NEVER, Observations, PathLoss
-from anmloc.model.numerics import TURN, Flags, Integers, Reals
+from anmloc.model.numerics import TURN, Flags, Reals
 
 # The share of snapshots without a direct path.
 BLOCKED = 0.25
 # Each bounce costs about 10 dB. So, by dB below the strongest path: the chance of a single bounce,
 BOUNCE_CHANCE = (10.0, 30.0), (0.6, 0.2)
-# and the log of the chance to arrive before the direct path, by wrapping or as a false alarm.
-EARLY_LOG_CHANCE = (0.0, 30.0), (-7.0, -1.5)
+# and the log of the chance to be a false alarm, which may come before the direct path.
+FALSE_LOG_CHANCE = (0.0, 30.0), (-16.0, -1.5)
+# So may a path longer than the delay window, if it is as weak as so long a path must be.
+WRAPPED_LOG_CHANCE = -4.0
+WRAPPED_LOG_CHANCE_PER_DB = -1.5
 # The direct path is seldom much weaker than another: a factor of 20 less often for 20 dB.
 DIRECT_LOG_CHANCE_PER_DB = -0.15
 # Nor is it often under the detection threshold while others are above.
@@ -30,38 +33,50 @@ OBSTRUCTED = 0.1
 OBSTRUCTED_DEVIATIONS = 3.5
 # The chance that `los_path_loss` is too low. It falls tenfold for each further 20 dB.
 MISCALIBRATED = 0.02
+# The slope at 0 of log Φ, which is close to a parabola below there.
+ROOT_2_OVER_PI = 0.8
 
 
 @dataclass(frozen=True)
 class Priors:
     """Per path: the chance of a single bounce, and the logs of those of being direct or early.
 
-    `latest` is the last arrival of the direct path for which a path is not early.
+    `sharpness` is one over the deviation of its delay from a like path's.
     """
 
     repeats: Flags
     bounce: Reals
     direct: Reals
     early: Reals
-    latest: Reals
+    sharpness: Reals
 
 
 def assess(observations: Observations) -> Priors:
     repeats, deficits = echoes.find(observations), observations.deficits_db
     counts = ~repeats if not repeats.all() else deficits == 0
     faint = np.asarray(observations.faint, float)
+    early = np.interp(deficits, *FALSE_LOG_CHANCE)
+    if observations.window_m != NEVER:
+        lengths = observations.lengths
+        spreading_db = 20 * np.log10(
+            (lengths + observations.window_m) / (lengths[deficits.argmin()] + 1e-9)
+        )
+        surplus_db = np.maximum(spreading_db - deficits, 0) * observations.clock_known
+        early = np.maximum(early, WRAPPED_LOG_CHANCE + WRAPPED_LOG_CHANCE_PER_DB * surplus_db)
     return Priors(
         repeats=~counts,
         bounce=np.interp(deficits, *BOUNCE_CHANCE) * counts,
         direct=np.log(1 - BLOCKED) + DIRECT_LOG_CHANCE_PER_DB * deficits + FAINT * faint,
-        early=np.interp(deficits, *EARLY_LOG_CHANCE) * counts * (1 - faint),
-        latest=observations.lengths + 3 * np.sqrt(observations.variances[:, 0]),
+        early=early * counts * (1 - faint),
+        sharpness=(2 * observations.variances[:, 0] + 1e-30) ** -0.5,
     )
 
 
 def log_order(observations: Observations, priors: Priors, arrivals: Reals) -> Reals:
     """The log chance of the paths that come before each arrival of the direct path."""
-    chances: Reals = (priors.latest < arrivals[:, None]) @ priors.early
+    # A path that ties with the direct one costs nothing; from there the chance falls with doubt.
+    ahead = np.minimum(observations.lengths - arrivals[:, None], 0) * priors.sharpness
+    chances: Reals = np.maximum(ahead * (ROOT_2_OVER_PI - ahead / 2), priors.early).sum(axis=1)
     if observations.clock_known or observations.window_m == NEVER or observations.count == 1:
         return chances
     # Any path may be the first. Delays that are uniform over a span favour the shortest span.
@@ -77,17 +92,6 @@ def direct_power_ratio(path_loss: PathLoss, surplus_db: Reals) -> Reals:
     clear = np.exp(-0.5 * z * z) / (np.sqrt(TURN) * path_loss.std_db)
     ratio: Reals = clear * LOSS_SPAN_DB / power_chance(path_loss, surplus_db)
     return ratio
-
-
-def is_bent(observations: Observations, paths: Integers, distances: Reals) -> Flags:
-    """Whether these paths, if direct, are obstructed: far too weak, and not the strongest."""
-    law = observations.path_loss
-    if law is None:
-        return np.zeros(len(paths), bool)
-    surplus_db = observations.powers_db[paths] - law.power_db(distances)
-    return (surplus_db < -OBSTRUCTED_DEVIATIONS * law.std_db) & (
-        observations.deficits_db[paths] > 0
-    )
 
 
 def power_chance(path_loss: PathLoss, surplus_db: Reals) -> Reals:

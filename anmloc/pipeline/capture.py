@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from anmloc.model.numerics import Complexes, energy
+from anmloc.model.numerics import Complexes, Flags, energy
 from anmloc.model.radio import Radio, comb
 from anmloc.model.sounding import Sounding
 from anmloc.request import Request
@@ -69,9 +69,9 @@ class Capture:
         return cls(sounding, samples, radio, given, sample_unit, gain_unit, first_index, is_silent)
 
 
-def _sent_symbols(pilots: Complexes) -> np.ndarray[tuple[int], np.dtype[np.bool_]]:
-    sent = pilots[0].any(axis=0)
-    return sent if sent.all() else pilots.any(axis=(0, 1))
+def _sent_symbols(pilots: Complexes) -> Flags:
+    sent = np.asarray(pilots[0].any(axis=0))
+    return sent if sent.all() else np.asarray(pilots.any(axis=(0, 1)))
 
 
 def _normalized(values: Complexes) -> tuple[Complexes, float]:

@@ -11,7 +11,10 @@ from anmloc.geometry.observations import NEVER, Observations, PathLoss
 from anmloc.model.fisher import UNMEASURED_VARIANCE
 from anmloc.model.numerics import TURN, Complexes, Flags, Reals, wrap
 from anmloc.pipeline.capture import Capture
-from anmloc.request import PathsRequest, Request
+from anmloc.request import GivenPath, PathsRequest, PathStd, Request
+
+# Delays are taken from 0 to a whole cycle, and sines around broadside.
+_LOWEST = np.array([0, 0.5, 0.5])
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,7 @@ def from_estimate(request: Request, capture: Capture, estimate: Estimate) -> Mea
     faint, weighting = estimate.snr < detection_threshold(sounding) / 2, estimate.weighting
     if (estimate.snr < detection_threshold(sounding)).all():
         return Measurement(None, np.zeros((0, 3), bool), estimate, None, noise_variance)
-    frequencies = estimate.frequencies - np.floor(estimate.frequencies + (0, 0.5, 0.5))
+    frequencies = estimate.frequencies - np.floor(estimate.frequencies + _LOWEST)
     # Gains were taken at the axes' centres, where a whole cycle more or less can flip their sign.
     cycles = estimate.frequencies @ sounding.centre + frequencies[:, 0] * capture.first_index
     gains = estimate.gains * capture.gain_unit * np.exp(1j * TURN * cycles)
@@ -45,14 +48,18 @@ def from_estimate(request: Request, capture: Capture, estimate: Estimate) -> Mea
     bound = covariance = radio.to_lengths_and_sines(estimate.covariance)
     if estimate.blur is not None:
         covariance = covariance + np.diag((estimate.blur @ scales).ravel() ** 2)
+    values, clock_known = frequencies @ radio.from_frequencies, request.clock == "synchronized"
+    if estimate.hidden_delay:
+        hidden_m = estimate.hidden_delay * radio.window_m
+        covariance = covariance + hidden_m**2 * _twin_covariance(values, clock_known)
     observations = Observations(
-        values=frequencies @ radio.from_frequencies,
+        values=values,
         periods=periods,
         bound=bound,
         covariance=covariance,
         cells=1 / np.array(sounding.grid_shape) @ scales,
         powers_db=20 * np.log10(abs(gains) + 1e-300),
-        clock_known=request.clock == "synchronized",
+        clock_known=clock_known,
         path_loss=_path_loss(request),
         weighting=None if weighting is None else radio.to_lengths_and_sines(weighting),
         faint=faint,
@@ -61,12 +68,20 @@ def from_estimate(request: Request, capture: Capture, estimate: Estimate) -> Mea
     return Measurement(observations, unmeasured, estimate, gains, noise_variance)
 
 
+def _twin_covariance(values: Reals, clock_known: bool) -> Reals:
+    """Per square metre of delay. A ground bounce is longer, and its sines shrink in proportion."""
+    lengths = values[:, :1] if clock_known else np.inf
+    changes = np.column_stack([np.ones(len(values)), -values[:, 1:] / np.maximum(lengths, 1.0)])
+    own = np.repeat(np.arange(len(values)), 3)
+    return np.outer(changes, changes) * (own == own[:, None])
+
+
 def from_given_paths(request: PathsRequest) -> Measurement:
     unmeasured = np.zeros((len(request.paths), 3), bool)
     if not request.paths:
         return Measurement(None, unmeasured)
-    stds = [request.std_of(path) for path in request.paths]
-    rows: Reals = np.array([(p.toa_s, p.aod_rad, p.aoa_rad) for p in (*request.paths, *stds)])
+    given: list[GivenPath | PathStd] = [*request.paths, *map(request.std_of, request.paths)]
+    rows: Reals = np.array([(p.toa_s, p.aod_rad, p.aoa_rad) for p in given])
     rows[:, 0] *= request.speed_of_light_m_s
     values, deviations = np.split(rows[:, station_first(request)], 2)
     values[:, 1:] = wrap(values[:, 1:])

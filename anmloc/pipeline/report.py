@@ -43,12 +43,13 @@ def finish(request: Request | PathsRequest, measurement: Measurement, started: f
     codes = [] if estimate is None else list(estimate.flaws)
     if estimate is not None and not estimate.converged and "pilot_mismatch" not in codes:
         codes.append("not_converged")
-    fields, located = _NO_FIX | {"paths": []}, measured
+    fields: Fields = _NO_FIX | {"paths": []}
+    located = measured
     if observations is None:
         if not {"silence", "pilot_mismatch"} & set(codes):
             codes.append("too_few_paths" if estimate is None else "no_paths")
     else:
-        blind = measurement.unmeasured.all(axis=0).tolist()
+        blind = [all(column) for column in measurement.unmeasured.T.tolist()]
         if blind[0] or blind[1]:
             geometry = without_fix(observations, "position_unmeasured")
         else:
@@ -60,7 +61,7 @@ def finish(request: Request | PathsRequest, measurement: Measurement, started: f
             fields |= _fix(request, observations, geometry.location, oriented=not blind[2])
             codes += ["orientation_unmeasured"] * blind[2]
             codes += warnings.about_paths(
-                observations, geometry.location, estimate and estimate.blur
+                observations, geometry.location, None if estimate is None else estimate.merged
             )
 
     diagnostics = {

@@ -6,7 +6,7 @@ import numpy as np
 
 from anmloc.geometry.locate import Location
 from anmloc.geometry.observations import Observations
-from anmloc.model.numerics import Reals, wrap
+from anmloc.model.numerics import Flags, wrap
 from anmloc.result import ResultWarning
 
 MESSAGES = {
@@ -36,6 +36,9 @@ MESSAGES = {
     "direct_path_power": "The path taken as direct does not have the power that los_path_loss "
     "gives. It may be a reflection, which puts the device behind the wall, or faded or obstructed. "
     "Check los_path_loss, and the position against a map.",
+    "strong_path_unexplained": "A path stronger than every bounce does not fit this pose. That is "
+    "typical when the path taken as direct is a reflection, which puts the device behind the wall. "
+    "Check the position against a map.",
     "ambiguous_orientation": "Another orientation fits the paths about as well. See alternatives, "
     "or raise the SNR.",
     "grating_lobes": "Elements are over half a wavelength apart, and the geometry could not rule "
@@ -50,7 +53,7 @@ MESSAGES = {
     "delay_near_window_end": "A path lies near or past the end of the delay window, where delays "
     "wrap to zero. Use a smaller subcarrier spacing or comb step.",
     "residual_structure": "The paths leave more than white noise: interference, or partly wrong "
-    "pilots. Weak paths may be missed. Use the ellipse rather than the bound, and check the pilots.",
+    "pilots. Weak paths may be missed, and the bounds too small. Check the pilots.",
     "noise_understated": "The paths leave over twice the given noise_variance, so the estimated "
     "variance was used. Check its unit, or leave it out.",
     "path_count_differs": "The samples show another number of paths than num_paths. Paths left out "
@@ -68,14 +71,14 @@ WINDOW_END = 0.05
 CLOSE = 0.5
 
 
-def about_paths(observations: Observations, location: Location, blur: Reals | None) -> list[str]:
+def about_paths(observations: Observations, location: Location, merged: Flags | None) -> list[str]:
     """The warnings about the paths that a fix from samples rests on."""
     cells, periods, used = observations.cells, observations.periods, location.used
     if cells is None:
         return []
     values, codes = observations.values[used], []
     neighbours = abs(wrap(values[:, None] - observations.values, periods)) < CLOSE * cells
-    if neighbours.all(axis=2).sum() > len(used) or (blur is not None and blur[used].any()):
+    if neighbours.all(axis=2).sum() > len(used) or (merged is not None and merged[used].any()):
         codes.append("close_paths")
     reach = abs(values[:, 1:]) + 3 * np.sqrt(observations.variances[used, 1:])
     if ((reach > ENDFIRE_SINE) & (cells[1:] < periods[1:])).any():
