@@ -39,6 +39,8 @@ def render_svg(
     link: str = "downlink",
 ) -> str:
     """The picture of a result. The other arguments are its request's."""
+    if result.crlb is not None and result.crlb.orientation_rad is None:
+        result = _without_orientation(result)
     x, y = station_position_m
     station = Station(complex(x, y), station_orientation_rad, transmits=link == "downlink")
     (verdict, colour), pose = _VERDICTS[result.fix], _pose_text(result)
@@ -66,6 +68,14 @@ def render_svg(
         font_size=13,
         fill=marks.STATION,
     )
+
+
+def _without_orientation(result: Result) -> Result:
+    """An orientation that has no bound was not measured, and an arrow would make it look real."""
+    here = result.position_m or (0.0, 0.0)
+    reach_m = result.uncertainty.semi_major_m if result.uncertainty else 0.0
+    elsewhere = [pose for pose in result.alternatives if math.dist(pose.position_m, here) > reach_m]
+    return result.model_copy(update={"orientation_rad": None, "alternatives": elsewhere})
 
 
 def _pose_text(result: Result) -> str:

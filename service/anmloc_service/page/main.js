@@ -76,10 +76,10 @@ function setBusy(value) {
 }
 
 async function localizeScene(signal) {
-  const { request, truth } = await simulate(setupOf(scene, controls), signal);
+  const { request, truth, crlb } = await simulate(setupOf(scene, controls), signal);
   const body = JSON.stringify(request);
   const { result } = await localize(LOCALIZATIONS, body, signal);
-  return { result, truth, body, link: request.link };
+  return { result, truth, body, link: request.link, hasTooFewPaths: !crlb };
 }
 
 async function localizeFile(chosen, signal) {
@@ -93,6 +93,7 @@ function show(latest) {
   answer = latest;
   if (answer) showVerdict(answer.result, answer.truth);
   showPaths(answer?.result, answer?.truth);
+  byId("too-few").hidden = !answer?.hasTooFewPaths;
   byId("save-request").disabled = !answer;
   const plot = byId("plot");
   URL.revokeObjectURL(plot.src);
@@ -117,8 +118,8 @@ function drawScene() {
   controls.bias.disabled = !controls.unknownClock.checked;
   byId("add-scatterer").disabled = scene.scatterers.length >= MOST_SCATTERERS;
   byId("remove-scatterer").disabled = scene.scatterers.length === 0;
-  for (const output of form.querySelectorAll("output")) {
-    output.value = controls[output.dataset.of].value.replace("-", "−") + output.dataset.unit;
+  for (const readout of form.querySelectorAll("[data-of]")) {
+    readout.textContent = controls[readout.dataset.of].value.replace("-", "−") + readout.dataset.unit;
   }
 }
 

@@ -5,6 +5,7 @@ import { WORLD } from "./scene.js";
 import { array, dot, ellipse, label, line, step } from "./shapes.js";
 
 const GRID_M = 5;
+const X_LABELS_PX = 20;
 const ARROW_PX = 32;
 const UNEXPLAINED_M = 4;
 export const TURN_HANDLE_PX = 46;
@@ -54,7 +55,7 @@ function* grid() {
   for (const metres of multiples(WORLD.bottom, WORLD.top)) {
     const [, y] = toPixels([0, metres]);
     yield line("grid", [0, y], [width, y]);
-    yield label([4, y - 3], text(metres), "start");
+    if (height - y > X_LABELS_PX) yield label([4, y - 3], text(metres), "start");
   }
 }
 

@@ -19,5 +19,5 @@ const LENGTH_UNITS = [["km", 1e3], ["m", 1], ["mm", 1e-3], ["µm", 1e-6]];
 
 export function length(metres) {
   const [name, size] = LENGTH_UNITS.find(([, size]) => metres >= size) ?? LENGTH_UNITS.at(-1);
-  return `${twoDigits(metres / size)} ${name}`;
+  return `${twoDigits(metres / size)}\u00a0${name}`;
 }

@@ -72,8 +72,12 @@ function* poseRows(result, truth) {
       "tr",
       {},
       html("th", { scope: "row" }, name),
-      html("td", { class: "estimate" }, valueText(estimate)),
-      html("td", { class: "truth of-truth" }, real == null ? "" : valueText(real)),
+      html(
+        "td",
+        {},
+        html("span", { class: "estimate" }, valueText(estimate)),
+        html("span", { class: "true-value" }, real == null ? "" : valueText(real)),
+      ),
       html("td", { class: "of-truth" }, real == null ? "" : errorText(errorOf(estimate, real))),
       html("td", {}, bound == null ? "none" : errorText(bound)),
     );

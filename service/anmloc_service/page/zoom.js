@@ -5,9 +5,9 @@ import { dot, ellipse, label, line } from "./shapes.js";
 import { distance, length } from "./units.js";
 
 // Within the picture's viewBox.
-const CENTRE = [150, 80];
-const RADIUS_PX = 68;
-const SCALE_BAR = [12, 158];
+const CENTRE = [120, 60];
+const RADIUS_PX = 54;
+const SCALE_BAR = [8, 116];
 
 export function drawZoom({ position_m, uncertainty }, truth) {
   const reach = Math.max(uncertainty.semi_major_m, truth ? distance(position_m, truth.position_m) : 0);
