@@ -96,7 +96,11 @@ KINDS = {
     "crowd": result(
         paths=[path("los"), *map(bounce, SCATTERERS), *strays(29)], warnings=warnings(9)
     ),
-    "no orientation": result(orientation_rad=None, paths=[path("los"), *strays(2)]),
+    "no orientation": result(
+        crlb=bound(1e-4, 0, 1e-5) | {"orientation_rad": None},
+        alternatives=[{"position_m": pair(DEVICE + 1e-5), "orientation_rad": -2.85}],
+        paths=[path("los"), *strays(2)],
+    ),
     "far scatterer": result(paths=[path("los"), *map(bounce, (*SCATTERERS, 4e4 + 9e4j))]),
     "noiseless": result(uncertainty=ELLIPSE | {"semi_major_m": 0, "semi_minor_m": 0}),
     "boundless": result(uncertainty=ELLIPSE | {"semi_major_m": 1e300, "semi_minor_m": 1e-300}),

@@ -91,7 +91,7 @@ def test_a_lone_path_shows_both_orientations():
 
 def test_an_unknown_orientation_is_not_made_up():
     scene = Panel(render_svg(KINDS["no orientation"]), "scene")
-    assert scene.marks("device")[0].findall("{*}polyline") == []
+    assert scene.marks("device")[0].findall("{*}polyline") == scene.marks("alternative") == []
     assert [scene.points(stub)[0] for stub in scene.marks("unexplained")] == near([0, 0])
 
 
