@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from anmloc.channel import clusters, frank_wolfe, hidden, likelihood
-from anmloc.channel.estimate import Estimate, Options, detection_threshold, no_paths
+from anmloc.channel.estimate import Estimate, Options, no_paths, path_threshold
 from anmloc.channel.interference import is_smeared
 from anmloc.channel.slide import Problem
 from anmloc.model.fisher import parameter_covariance
@@ -39,7 +39,7 @@ def estimate(sounding: Sounding, samples: Complexes, options: Options) -> Estima
 def _refined(problem: Problem, solution: frank_wolfe.Solution, options: Options) -> Estimate:
     assert solution.fit is not None
     sounding, variance = problem.sounding, solution.noise_variance
-    threshold = detection_threshold(sounding)
+    threshold = path_threshold(sounding)
     fit, step, steps = likelihood.refine(problem, solution.fit, variance, threshold)
     flaws = ["residual_structure"] * solution.interfered
     if options.num_paths not in (None, fit.count):

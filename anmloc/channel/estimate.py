@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -10,8 +11,12 @@ import numpy as np
 from anmloc.model.numerics import Complexes, Flags, Reals
 from anmloc.model.sounding import Sounding
 
-# Noise alone passes the detection threshold at a given set of cells about this often.
+# Noise alone reaches λ at the centre of some resolution cell this often.
 FALSE_ALARM_RATE = 1e-3
+# Searched between the cells too, noise may pass for one more path this often,
+FALSE_PATH_RATE = 2e-3
+# and for the only one, which would give a position, this often.
+FALSE_FIX_RATE = 1e-5
 
 # The noise variance is taken as at least this share of the samples' whole energy: below it,
 # a residual is the rounding of double precision.
@@ -64,8 +69,20 @@ Estimator = Callable[[Sounding, Complexes, Options], Estimate]
 
 
 def detection_threshold(sounding: Sounding) -> float:
-    """The `snr` that an atom needs to count as a path. For a unit-norm atom, λ² = σ² × this."""
-    return float(np.log(np.prod(sounding.grid_shape) / FALSE_ALARM_RATE))
+    """For a unit-norm atom, λ² = σ² × this."""
+    return math.log(math.prod(sounding.grid_shape) / FALSE_ALARM_RATE)
+
+
+def path_threshold(sounding: Sounding, rate: float = FALSE_PATH_RATE) -> float:
+    """The `snr` that the highest peak of white noise passes at this rate.
+
+    By Rice's formula, d axes of so many cells have about cells · u^(d/2) · e^(−u) peaks above u.
+    """
+    axes = sum(cells > 1 for cells in sounding.grid_shape)
+    level = base = math.log(math.prod(sounding.grid_shape) / rate)
+    for _ in range(3):
+        level = base + axes / 2 * math.log(level)
+    return level
 
 
 def no_paths(noise_variance: float, flaws: tuple[str, ...] = ()) -> Estimate:

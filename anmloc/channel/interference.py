@@ -8,14 +8,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from anmloc.channel.estimate import detection_threshold
+from anmloc.channel.estimate import FALSE_FIX_RATE, path_threshold
 from anmloc.model.numerics import Complexes, Flags, Reals, wrap
 from anmloc.model.sounding import Sounding
 
 # A beam with this many times the mean noise power has a noise level of its own.
 LOUD_BEAM = 1.5
 # A path can stand out of its own beam only if the beam has this many thresholds' worth of samples.
-SAMPLES_PER_THRESHOLD = 6
+SAMPLES_PER_THRESHOLD = 4
 # Paths this much weaker than the strongest (13 dB) do not count toward a smear.
 SMEAR_RANGE = 0.05
 
@@ -24,7 +24,7 @@ def stands_out(
     sounding: Sounding, rows: Complexes, heights: Reals, residual: Complexes, variance: float
 ) -> Flags:
     """Whether each peak also passes the threshold for the noise in its own receive beam."""
-    threshold = detection_threshold(sounding)
+    threshold = path_threshold(sounding, FALSE_FIX_RATE)
     subcarriers, _, symbols = residual.shape
     if subcarriers * symbols < SAMPLES_PER_THRESHOLD * threshold:
         return np.ones(len(rows), bool)

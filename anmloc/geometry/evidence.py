@@ -16,7 +16,7 @@ from anmloc.geometry.bounce import BEARING, FACING, Bounces
 from anmloc.geometry.hypotheses import Hypotheses
 from anmloc.geometry.observations import Observations
 from anmloc.geometry.pose_prior import Belief, PosePrior
-from anmloc.geometry.priors import Priors
+from anmloc.geometry.priors import CLEAN, Priors
 from anmloc.geometry.readings import Readings
 from anmloc.model.numerics import TURN, Flags, Integers, Reals
 
@@ -109,6 +109,10 @@ def weigh(
         restless = (stride > LINEAR_STRIDE) | (abs(members - expected).max(axis=1) > SWAYED)
         if not (restless & (log_evidence > log_evidence.max() - CONTENDING)).any():
             break
+    # The odds of a clean scene, where every path is a single bounce, follow from the same terms.
+    counted = ~priors.repeats & (np.arange(observations.count) != belief.paths[:, None])
+    clean = np.where(counted, (1 - 1 / totals) / (priors.bounce + 1e-30), 1).prod(axis=1)
+    log_evidence += np.log(1 - CLEAN + CLEAN * clean)
     behind = np.minimum(np.cos(poses[:, BEARING]), 0) ** 2 / covariances[:, BEARING, BEARING]
     log_evidence -= 0.5 * abs(behind)
     return Weighed(

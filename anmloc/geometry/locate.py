@@ -119,7 +119,7 @@ def _search(
         weighed = evidence.weigh(observations, readings, priors, direct)
         verdict = judge(observations, weighed, readings.starts)
         left = np.count_nonzero(~priors.repeats) - 1 - len(verdict.bounces)
-        if not left or (left == 1 and verdict.spare >= 2 and verdict.beats_chance):
+        if observations.count == 1 or (verdict.beats_chance and left <= (verdict.spare >= 2)):
             return weighed, verdict
     rest = hypotheses.without_direct_path(observations, readings, priors)
     if observations.clock_known and observations.window_m != NEVER:

@@ -12,7 +12,8 @@ from anmloc.geometry.observations import Observations
 from anmloc.model.numerics import Reals
 
 # A direct path that an obstacle has weakened goes around it. A knife edge that takes 25 dB from a
-# millimetre wave across a room bends it by 10°, and deeper shadows by more, so only its delay is of use.
+# millimetre wave across a room bends it by 10°, and deeper shadows by more, so only
+# its delay is of use.
 BEND_VARIANCES = np.radians([0, 30, 30]) ** 2
 
 

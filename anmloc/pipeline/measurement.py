@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from anmloc.channel.estimate import Estimate, detection_threshold
+from anmloc.channel.estimate import FALSE_FIX_RATE, Estimate, detection_threshold, path_threshold
 from anmloc.geometry.observations import NEVER, Observations, PathLoss
 from anmloc.model.fisher import UNMEASURED_VARIANCE
 from anmloc.model.numerics import TURN, Complexes, Flags, Reals, wrap
@@ -34,9 +34,8 @@ class Measurement:
 def from_estimate(request: Request, capture: Capture, estimate: Estimate) -> Measurement:
     radio, sounding = capture.radio, capture.sounding
     noise_variance = estimate.noise_variance * capture.sample_unit**2
-    # Half the threshold: a path that passed it may fall a little short once refined.
-    faint, weighting = estimate.snr < detection_threshold(sounding) / 2, estimate.weighting
-    if (estimate.snr < detection_threshold(sounding)).all():
+    faint, weighting = estimate.snr < detection_threshold(sounding), estimate.weighting
+    if (estimate.snr < path_threshold(sounding, FALSE_FIX_RATE)).all():
         return Measurement(None, np.zeros((0, 3), bool), estimate, None, noise_variance)
     frequencies = estimate.frequencies - np.floor(estimate.frequencies + _LOWEST)
     # Gains were taken at the axes' centres, where a whole cycle more or less can flip their sign.
@@ -73,7 +72,8 @@ def _twin_covariance(values: Reals, clock_known: bool) -> Reals:
     lengths = values[:, :1] if clock_known else np.inf
     changes = np.column_stack([np.ones(len(values)), -values[:, 1:] / np.maximum(lengths, 1.0)])
     own = np.repeat(np.arange(len(values)), 3)
-    return np.outer(changes, changes) * (own == own[:, None])
+    covariance: Reals = np.outer(changes, changes) * (own == own[:, None])
+    return covariance
 
 
 def from_given_paths(request: PathsRequest) -> Measurement:
