@@ -106,7 +106,10 @@ def _rays(
     for number, path in enumerate(result.paths, 1):
         kind, (at_station, at_device) = kind_drawn(path, result), station.angles(path)
         if device is not None and kind == "los":
-            across = -1j * _unit(device[0] - origin)
+            scatterers = [
+                axes.pixel(complex(*p.scatterer_m)) for p in result.paths if p.scatterer_m
+            ]
+            across = _clearer_side(origin, device[0], scatterers)
             markup = marks.direct_path(origin, device[0])
             yield _Ray(number, markup, (origin + device[0]) / 2, across)
         elif device is not None and kind == "single_bounce" and path.scatterer_m is not None:
@@ -121,6 +124,14 @@ def _rays(
                 ahead = marks.direction(angle)
                 end = start + ahead * _stub_length(axes, start, ahead, device is not None)
                 yield _Ray(number, marks.unexplained(start, end), end, ahead)
+
+
+def _clearer_side(start: complex, end: complex, scatterers: list[complex]) -> complex:
+    """A step across the direct path, away from the bounce that runs most nearly along it."""
+    along = _unit(end - start)
+    turns = [cmath.phase((point - start) / along) for point in scatterers]
+    turns += [-cmath.phase((end - point) / along) for point in scatterers]
+    return along * (-1j if min(turns, key=abs, default=1) > 0 else 1j)
 
 
 def _within_reach(point: complex, origin: complex) -> complex:

@@ -14,6 +14,7 @@ import pytest
 from anmloc import simulate
 from anmloc_service.launch import running_service
 from front.visitor import numbers
+from service.harness import until
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 REQUEST, PATHS = ((EXAMPLES / name).read_bytes() for name in ("request.json", "paths.json"))
@@ -97,6 +98,13 @@ def test_a_blocked_path_needs_more_scatterers_and_noise_hides_them_all(visitor):
     assert visitor.text("#verdict") == "No fix"
     assert visitor.path_names() == ["not found"] * 5
     assert visitor.page.is_hidden("#pose")
+
+
+def test_a_job_is_deleted_once_it_is_shown(visitor):
+    with visitor.page.expect_response("**/v1/localizations?*") as posted:
+        visitor.click("New noise")
+    job_url = f"{visitor.url}/v1/localizations/{posted.value.json()['id']}"
+    until(lambda: visitor.page.request.get(job_url).status == 404, patience_s=20)
 
 
 def test_a_refused_scene_shows_why_and_recovers(visitor):

@@ -117,6 +117,14 @@ def test_numbers_in_a_crowd_do_not_cover_each_other():
     assert min(abs(first - second) for first, second in itertools.combinations(places, 2)) > 14
 
 
+@pytest.mark.parametrize("scatterer", [-20 - 3j, -20 + 3j, 40 + 3j, 10 - 1j])
+def test_the_direct_paths_number_avoids_a_bounce_that_runs_beside_it(scatterer):
+    paths = [results.path("los"), results.bounce(scatterer)]
+    scene = Panel(render_svg(results.result(position_m=(20, 0), paths=paths)), "scene")
+    y_m = np.polyval(scene.y_fit, float(scene.marks("path-number")[0].get("y")))
+    assert y_m * scatterer.imag < 0
+
+
 def test_warnings_are_shown_as_text_and_counted_when_too_many():
     warning = {"code": "a&b", "message": '</text><b id="x">\x00 bold'}
     shown = words(render_svg(results.result(warnings=[warning, *results.warnings(6)])))
