@@ -51,13 +51,15 @@ def _draw_curves(
         axes.scatter(snrs, rmse, 26, faces, marker=marker, edgecolors=colour, zorder=3)
     fullest = max(curves.values(), key=lambda curve: len(curve[0].outcomes))
     snrs, crlb = [p.snr_db for p in fullest], [factor * p.crlb[column] for p in fullest]
-    axes.plot(snrs, crlb, line_style, color="black", linewidth=0.9, marker="_", zorder=4)
+    marker = "_" if len(snrs) == 1 else ""  # a lone point has no line
+    axes.plot(snrs, crlb, line_style, color="black", linewidth=0.9, marker=marker, zorder=4)
 
 
 def _legend(curves: dict[str, list[Point]]) -> list[Line2D]:
     handles = []
     for method, curve in curves.items():
-        (colour, marker), label = _STYLES[method], f"{method} ({len(curve[0].outcomes)} a point)"
+        colour, marker = _STYLES[method]
+        label = f"{method}, trials a point: {len(curve[0].outcomes)}"
         handles.append(Line2D([], [], color=colour, marker=marker, markersize=5, label=label))
     return [*handles, Line2D([], [], color="black", linewidth=0.9, label="CRLB")]
 

@@ -11,8 +11,7 @@ from anmloc.channel import anm, vandermonde
 from anmloc.channel.anm_sdp_program import TOLERANCE, mean_atom_norm, solve
 from anmloc.channel.estimate import NOISE_FLOOR, Estimate, Options, detection_threshold, no_paths
 from anmloc.channel.limits import hankel_blocks, most_sdp_paths
-from anmloc.channel.unrefined import with_gains
-from anmloc.model.fisher import parameter_covariance
+from anmloc.channel.unrefined import residual_of, with_gains
 from anmloc.model.numerics import Complexes, Reals, energy, invert
 from anmloc.model.sounding import Sounding
 
@@ -39,13 +38,9 @@ def estimate(sounding: Sounding, samples: Complexes, options: Options) -> Estima
     if count:
         frequencies = vandermonde.decompose(solution.matrix, n_rx, n_tx, count)
         paths = with_gains(sounding, samples, frequencies, variance)
-        residual = samples - sounding.synthesize(sounding.factors(frequencies), paths.gains)
-        matched = sounding.match(residual)
-        paths = replace(
-            paths,
-            weighting=invert(hessian(sounding, paths, matched)) * (variance / 2),
-            blur=_distance_from_best_fit(sounding, paths, matched),
-        )
+    if len(paths.gains):
+        weights = hessian(sounding, paths, sounding.match(residual_of(sounding, samples, paths)))
+        paths = replace(paths, weighting=invert(weights) * (variance / 2))
     return replace(
         paths,
         iterations=solution.iterations,
@@ -95,20 +90,3 @@ def hessian(sounding: Sounding, paths: Estimate, matched_residual: Complexes) ->
     ).reshape(3 * count, -1)
     # A weight matrix must be positive definite. At a path that is only noise, 𝒟 may not be.
     return exact if np.linalg.eigvalsh(exact)[0] > 0 else gauss_newton
-
-
-def _distance_from_best_fit(
-    sounding: Sounding, paths: Estimate, matched_residual: Complexes
-) -> Reals:
-    """(K, 3): the size of the Gauss-Newton step toward maximum likelihood, which is not taken.
-
-    It is the error that shrinkage and the solver's tolerance add to what the CRLB allows.
-    """
-    count = len(paths.gains)
-    rows = sounding.with_derivatives(sounding.factors(paths.frequencies))
-    pulls = sounding.correlate(rows, matched_residual)
-    by_frequency = pulls[count:] * np.tile(paths.gains.conj(), 3)
-    gradient = np.concatenate([pulls[:count].imag, pulls[:count].real, by_frequency.real])
-    covariance = parameter_covariance(sounding.gram(rows), paths.gains, paths.noise_variance)
-    step: Reals = covariance @ gradient * (2 / paths.noise_variance)
-    return abs(step[2 * count :].reshape(3, count).T)

@@ -87,10 +87,13 @@ def estimate_on_grid(
 
     tones = [read_tone(sounding, support, each) for each in paths]
     found = with_gains(sounding, samples, np.array([t.frequencies for t in tones]), variance)
-    # An angle is off by up to half a beam, evenly. A delay is disturbed by other paths' leakage.
+    if found.blur is None:
+        return found
+    # An angle is off by up to half a beam, evenly. A delay is disturbed by other paths' leakage:
+    # part of that scatters its phases, and part tilts them.
     blur = np.tile(np.array([0.0, 1 / beams[0], 1 / beams[1]]) / np.sqrt(12), (len(tones), 1))
     excess = np.square([t.delay_deviation for t in tones]) - found.covariance.diagonal()[::3]
-    blur[:, 0] = np.sqrt(np.maximum(excess, 0))
+    blur[:, 0] = np.sqrt(np.maximum(excess, found.blur[:, 0] ** 2))
     return replace(found, blur=blur, iterations=pick + 1)
 
 

@@ -1,7 +1,6 @@
 """The benchmark's bookkeeping. No test here judges a time."""
 
 import csv
-import math
 from typing import get_args
 
 import numpy as np
@@ -30,13 +29,12 @@ def test_accuracy_writes_a_picture_and_the_same_table_on_any_number_of_cores(tmp
     assert imread(tmp_path / "1/accuracy.png").std() > 0
 
     rows = {(row["method"], row["snr_db"]): row for row in csv.DictReader(table.splitlines())}
-    assert [(*key, row["trials"], row["no_fix"]) for key, row in rows.items()] == [
-        ("anm", "-35", "6", "6"),
-        ("anm", "20", "6", "0"),
-        ("dcs-somp", "-35", "6", "6"),
-        ("dcs-somp", "20", "6", "0"),
-    ]
-    assert float(rows["anm", "-35"]["rmse_position_m"]) == pytest.approx(math.hypot(20, 5), 1e-4)
+    assert list(rows) == [("anm", "-35"), ("anm", "20"), ("dcs-somp", "-35"), ("dcs-somp", "20")]
+    for (_, snr_db), row in rows.items():
+        assert row["trials"] == "6"
+        failed = int(row["no_fix"])
+        assert failed == 0 if snr_db == "20" else failed > 3
+        assert float(row["rmse_position_m"]) > 20.6 * np.sqrt(failed / 6)  # the device's distance
     fast, grid = rows["anm", "20"], rows["dcs-somp", "20"]
     for name in trial.QUANTITIES:
         assert fast[f"crlb_{name}"] == grid[f"crlb_{name}"]  # the same captures

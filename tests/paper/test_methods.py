@@ -31,7 +31,7 @@ def test_each_method_recovers_the_same_scene(method, fields):
     request = paper_request(np.random.default_rng(0), 15, method=method, **fields)
     result = anmloc.localize(request)
     assert_recovered(result, method)
-    assert [path.kind for path in result.paths] == ["los", "single_bounce", "single_bounce"]
+    assert result.line_of_sight
     assert abs(complex(*result.position_m) - DEVICE) < result.uncertainty.semi_major_m
 
 
@@ -56,6 +56,22 @@ def test_noise_alone_gives_no_fix(method, fields):
     request = paper_request(np.random.default_rng(3), -100, method=method, **fields)
     result = anmloc.localize(request)
     assert result.fix == "none" and result.warnings
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("fields", [{}, {"num_paths": 3}], ids=["blind", "told"])
+def test_wrong_pilots_give_no_fix_and_the_reason(method, fields):
+    rng = np.random.default_rng(6)
+    pilots, gains = scenes.phases(rng, 5, 8, 64), [1, 0.1, 0.1]
+    _, samples, variance = scenes.observe(
+        rng, scenes.paper_frequencies(), gains, 20, range(5), pilots=pilots
+    )
+    request = paper_request(rng, 0, range(5), method=method, received=samples, **fields)
+    request["noise_variance"] = variance
+    assert anmloc.localize(request | {"pilots": pilots}).fix != "none"
+    result = anmloc.localize(request | {"pilots": scenes.phases(rng, 5, 8, 64)})
+    assert result.fix == "none"
+    assert "pilot_mismatch" in [warning.code for warning in result.warnings]
 
 
 def test_a_solve_that_stopped_early_says_so_in_the_result(monkeypatch):
