@@ -26,24 +26,27 @@ soak: .venv/installed-test
 openapi: .venv/installed
 	$(BIN)/python -m anmloc_service.api.app > openapi/openapi.json
 
-# The versions that these targets and the container image install.
+COMPILE = $(BIN)/uv pip compile pyproject.toml --quiet --universal --python-version 3.11 \
+	--no-header --no-annotate $(ARGS)
+
+# The versions that the container image installs, and the same with the tools for these targets.
 lock: .venv/installed-lint
-	$(BIN)/uv pip compile pyproject.toml --quiet --universal --python-version 3.11 \
-		--no-header --no-annotate --output-file requirements.lock $(ARGS)
+	$(COMPILE) --output-file requirements.lock
+	$(COMPILE) --all-extras --constraint requirements.lock --output-file requirements-dev.lock
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \
 		"anmloc needs Python 3.11 or later. Name one: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
 
-INSTALL = $(BIN)/pip install --quiet --disable-pip-version-check --constraint requirements.lock
+INSTALL = $(BIN)/pip install --quiet --disable-pip-version-check --constraint requirements-dev.lock
 
-.venv/installed: pyproject.toml requirements.lock | $(BIN)/pip
+.venv/installed: pyproject.toml requirements-dev.lock | $(BIN)/pip
 	@echo "Installing anmloc into .venv, which takes about a minute."
 	@$(INSTALL) --editable .
 	@touch $@
 
-.venv/installed-%: pyproject.toml requirements.lock | $(BIN)/pip
+.venv/installed-%: pyproject.toml requirements-dev.lock | $(BIN)/pip
 	@echo "Installing anmloc and its $* tools into .venv."
 	@$(INSTALL) --editable '.[$*]'
 	@touch $@ .venv/installed

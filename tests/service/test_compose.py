@@ -79,8 +79,12 @@ def test_the_compose_files_commands_and_environment_give_a_fix(site):
     assert [worker.wait(60) for worker in workers] == [0, 0]
 
 
-def test_the_lock_file_satisfies_the_projects_dependencies():
-    locked = re.findall(r"^([\w-]+)==(\S+)", (ROOT / "requirements.lock").read_text(), re.MULTILINE)
+def test_the_image_installs_the_projects_dependencies_in_the_versions_tested():
+    locked, tested = (
+        set(re.findall(r"^([\w-]+)==(\S+)", (ROOT / name).read_text(), re.MULTILINE))
+        for name in ("requirements.lock", "requirements-dev.lock")
+    )
+    assert locked <= tested, "run `make lock`"
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     for needed in map(Requirement, project["dependencies"]):
         versions = [version for name, version in locked if name == needed.name]

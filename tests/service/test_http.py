@@ -159,3 +159,8 @@ def test_the_page_may_load_nothing_foreign_and_never_goes_stale(api, path):
     assert response.headers["content-security-policy"].startswith("default-src 'self'")
     assert response.headers["cache-control"] == "no-cache"
     assert api.get(path, headers={"if-none-match": response.headers["etag"]}).status_code == 304
+
+
+@pytest.mark.parametrize("path", ["/healthz", "/readyz"])
+def test_a_probe_may_ask_by_head(api, path):
+    assert api.head(path).status_code == 200

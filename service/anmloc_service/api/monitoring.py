@@ -1,4 +1,4 @@
-"""The routes for probes and Prometheus. They need no key."""
+"""The routes for probes and Prometheus. They need no key, and some probers ask by HEAD."""
 
 from __future__ import annotations
 
@@ -14,12 +14,14 @@ from anmloc_worker.problem import Problem
 router = APIRouter(tags=["monitoring"])
 
 
+@router.head("/healthz", include_in_schema=False)
 @router.get("/healthz", **schema.HEALTH)
 async def health() -> Response:
     """Answers while this process lives."""
     return JSONResponse({"status": "ok"})
 
 
+@router.head("/readyz", include_in_schema=False)
 @router.get("/readyz", **schema.READINESS)
 async def readiness(request: Request) -> Response:
     """Answers 200 while Redis answers and a warm worker is there."""
