@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +11,7 @@ from anmloc.channel import search
 from anmloc.channel.estimate import NOISE_FLOOR, detection_threshold
 from anmloc.channel.interference import stands_out
 from anmloc.channel.slide import Fit, Problem, advance, place, propose, refit_gains
-from anmloc.model.numerics import Complexes, Reals
+from anmloc.model.numerics import Reals
 
 # Both optimality conditions hold to this share of λ.
 TOLERANCE = 0.02
@@ -46,27 +47,27 @@ def minimize(problem: Problem, noise_variance: float | None) -> Solution:
     """
     sounding, grid = problem.sounding, search.make_grid(problem.sounding)
     threshold = detection_threshold(sounding)
-    fit, residual, matched = None, problem.samples, problem.matched
+    fit = None
     variance = believed(problem, noise_variance, problem.noise_variance(problem.energy, 0))
     iterations, interfered = 0, False
     for passes_left in reversed(range(MOST_PASSES)):
-        penalty = float(np.sqrt(variance * threshold))
-        peaks = search.find_peaks(grid, matched, penalty)
+        penalty = _penalty(problem, variance, threshold)
+        peaks = search.find_peaks(
+            grid, problem.matched if fit is None else fit.matched_residual(problem), penalty
+        )
         certificate = float(peaks.heights[0]) / penalty if len(peaks.heights) else 0.0
         converged = certificate <= 1 + TOLERANCE and (fit is None or _is_stationary(fit, penalty))
         if converged or not passes_left:
             break
         fresh = np.zeros((0, 3))
         if certificate > 1 + TOLERANCE:
-            fresh, rejected = _choose(problem, peaks, residual, penalty, variance)
+            fresh, rejected = _choose(problem, peaks, fit, penalty, variance)
             fresh = fresh[: problem.most_paths - (fit.count if fit else 0)]
             if not len(fresh):
                 interfered = rejected
                 break
         fit, variance, steps = _slide(problem, fit, fresh, noise_variance, threshold)
         iterations += steps
-        residual = fit.residual(problem)
-        matched = sounding.match(residual)
     objective = problem.energy / 2 if fit is None else fit.objective(problem, penalty)
     return Solution(fit, variance, objective, certificate, converged, iterations, interfered)
 
@@ -80,6 +81,10 @@ def believed(problem: Problem, given: float | None, estimated: float) -> float:
     return max(given, NOISE_FLOOR * problem.energy)
 
 
+def _penalty(problem: Problem, variance: float, threshold: float) -> float:
+    return math.sqrt(problem.working_variance(variance) * threshold)
+
+
 def _is_stationary(fit: Fit, penalty: float) -> bool:
     """Whether each atom's correlation with the residual is λ·gain/|gain|."""
     pulls = fit.residual_correlations()[: fit.count] / (penalty * fit.norms)
@@ -87,7 +92,7 @@ def _is_stationary(fit: Fit, penalty: float) -> bool:
 
 
 def _choose(
-    problem: Problem, peaks: search.Peaks, residual: Complexes, penalty: float, variance: float
+    problem: Problem, peaks: search.Peaks, fit: Fit | None, penalty: float, variance: float
 ) -> tuple[Reals, bool]:
     """The peaks above λ that are neither sidelobes nor interference, and whether any is that."""
     above = peaks.heights > penalty
@@ -95,9 +100,9 @@ def _choose(
     rows = problem.sounding.factors(frequencies)
     gram = abs(problem.sounding.gram(rows))
     norms = np.sqrt(gram.diagonal()) + 1e-30
-    leakage = np.tril(gram, -1) @ (heights / norms) / norms
+    leakage = (gram * (heights > heights[:, None])) @ (heights / norms) / norms
     own = heights > LEAKAGE_MARGIN * leakage
-    real = stands_out(problem.sounding, rows[own], heights[own], residual, variance)
+    real = stands_out(problem, fit, rows[own], heights[own], variance)
     return frequencies[own][real], not real.all()
 
 
@@ -109,7 +114,7 @@ def _slide(
     frequencies = fresh if fit is None else np.concatenate([fit.frequencies, fresh])
     fit = place(problem, frequencies, np.concatenate([old, np.zeros(len(fresh))]))
     variance = believed(problem, given, fit.noise_variance(problem))
-    penalty = float(np.sqrt(variance * threshold))
+    penalty = _penalty(problem, variance, threshold)
     heights = abs(fit.residual_correlations()[: fit.count]) / fit.norms
     amplitudes = np.maximum(heights - penalty, TOLERANCE * penalty) / fit.norms
     amplitudes[: len(old)] = abs(old)
@@ -117,13 +122,13 @@ def _slide(
     damping = 1e-6
     for steps in range(STEPS_A_PASS):
         step = propose(fit, penalty, damping)
-        if step.decrease < SETTLED * variance and _is_stationary(fit, penalty):
+        if step.decrease < SETTLED * penalty**2 / threshold and _is_stationary(fit, penalty):
             return fit, variance, steps
         moved, damping = advance(problem, fit, penalty, step, damping)
         if moved is None:
             break
         variance = believed(problem, given, moved.noise_variance(problem))
-        before, penalty = penalty, float(np.sqrt(variance * threshold))
+        before, penalty = penalty, _penalty(problem, variance, threshold)
         amplitudes = abs(moved.gains) + max(before - penalty, 0) / moved.norms
         fit = refit_gains(moved, penalty, amplitudes)
     return fit, variance, steps + 1

@@ -9,6 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from anmloc.channel.estimate import FALSE_FIX_RATE, path_threshold
+from anmloc.channel.slide import Fit, Problem
 from anmloc.model.numerics import Complexes, Flags, Reals, wrap
 from anmloc.model.sounding import Sounding
 
@@ -21,30 +22,33 @@ SMEAR_RANGE = 0.05
 
 
 def stands_out(
-    sounding: Sounding, rows: Complexes, heights: Reals, residual: Complexes, variance: float
+    problem: Problem, fit: Fit | None, rows: Complexes, heights: Reals, variance: float
 ) -> Flags:
-    """Whether each peak also passes the threshold for the noise in its own receive beam."""
+    """Whether each peak of `fit`'s residual also stands out of the noise in its receive beam."""
+    sounding = problem.sounding
     threshold = path_threshold(sounding, FALSE_FIX_RATE)
-    subcarriers, _, symbols = residual.shape
+    subcarriers, _, symbols = sounding.sample_shape
     if subcarriers * symbols < SAMPLES_PER_THRESHOLD * threshold:
         return np.ones(len(rows), bool)
     # No beam is louder than all of them together.
-    clear = heights**2 > threshold * variance * 2 * sounding.rx_elements
+    clear = heights**2 > threshold * variance * sounding.rx_elements
     if not clear.all():
-        levels = beam_noise(sounding, rows, residual)
+        levels = _beam_noise(problem, fit, rows[:, sounding.axes[1]])
         clear |= (levels < LOUD_BEAM * variance) | (heights**2 > threshold * levels)
     return clear
 
 
-def beam_noise(sounding: Sounding, rows: Complexes, residual: Complexes) -> Reals:
-    """The residual's power per sample as each atom's receive beam sees it."""
-    beams = sounding.combine(rows[:, sounding.axes[1]]).conj()
+def _beam_noise(problem: Problem, fit: Fit | None, rx: Complexes) -> Reals:
+    """The residual's power per sample as each receive beam sees it."""
+    sounding, heard = problem.sounding, np.zeros(len(rx))
+    subcarriers, _, symbols = sounding.sample_shape
+    parts = sounding.in_blocks(problem.samples) if fit is None else fit.residuals(problem)
+    for _, part in parts:
+        beams = (rx.conj() @ sounding.at_antennas(part)).view(float)
+        heard += np.einsum("nkg,nkg->k", beams, beams)
     if sounding.combiners is None:
-        heard = (beams[:, :, 0] @ residual).transpose(1, 0, 2)
-    else:
-        heard = (beams.transpose(2, 0, 1) @ residual.transpose(2, 1, 0)).transpose(1, 0, 2)
-    beam_gains = (abs(beams) ** 2).sum(axis=1).mean(axis=1) + 1e-30
-    levels: Reals = (abs(heard) ** 2).mean(axis=(1, 2)) / beam_gains
+        return heard / (subcarriers * symbols * sounding.rx_elements)
+    levels: Reals = heard / (subcarriers * sounding.beam_gains(rx).sum(axis=1) + 1e-30)
     return levels
 
 

@@ -14,10 +14,14 @@ from anmloc.model.numerics import Reals, invert
 # A step that promises less than this share of the noise variance moves the estimate by under half
 # a standard deviation. Its quadratic model is then exact enough to take it unchecked.
 SETTLED = 0.05
+# Two close atoms can creep along their valley for long. It ends once a step gains this little.
+STALLED = 0.5
 MOST_STEPS = 8
 MOST_ROUNDS = 6
 # Atoms that overlap more than this are not removed in one round: each may stand in for the other.
 OVERLAP = 0.3
+# Atoms that stand apart, each with this many times the energy needed, are not tested.
+SAFE = 20.0
 
 
 def refine(problem: Problem, fit: Fit, variance: float, threshold: float) -> tuple[Fit, Step, int]:
@@ -25,7 +29,7 @@ def refine(problem: Problem, fit: Fit, variance: float, threshold: float) -> tup
 
     The test asks whether the residual's energy grows by `threshold` noise variances without it.
     """
-    worth = threshold * variance
+    worth = threshold * problem.working_variance(variance)
     fit, step, steps = settle(problem, fit, variance)
     for _ in range(MOST_ROUNDS):
         fewer = _prune(problem, fit, step, worth)
@@ -52,7 +56,7 @@ def settle(problem: Problem, fit: Fit, variance: float) -> tuple[Fit, Step, int]
         if moved is None:
             break
         fit, step = moved, propose(moved, 0.0, damping)
-        if before - fit.objective(problem, 0.0) < SETTLED * variance:
+        if before - fit.objective(problem, 0.0) < STALLED * variance:
             break
     return fit, step, steps + 1
 
@@ -64,7 +68,7 @@ def with_count(problem: Problem, fit: Fit, variance: float, count: int) -> tuple
         fit = replace(fewer, gains=fewer.solve_gains())
     grid = search.make_grid(problem.sounding)
     while fit.count < min(count, problem.most_paths):
-        matched = problem.sounding.match(fit.residual(problem))
+        matched = fit.matched_residual(problem)
         peak = search.find_peaks(grid, matched, np.sqrt(variance)).frequencies[:1]
         if not len(peak):
             break
@@ -77,8 +81,13 @@ def _prune(problem: Problem, fit: Fit, step: Step, worth: float) -> Fit:
     """Removes atoms whose work the others could take over, to first order in their moves."""
     if fit.count == 1:
         return fit
+    overlap = abs(fit.gram[: fit.count, : fit.count]) / (fit.norms[:, None] * fit.norms)
+    if (
+        overlap.sum(axis=1).max() < 1 + OVERLAP
+        and (abs(fit.gains) * fit.norms).min() ** 2 > SAFE * worth
+    ):
+        return fit
     losses = _removal_losses(fit)
-    overlap = abs(fit.gram[: fit.count, : fit.count]) / np.outer(fit.norms, fit.norms)
     kept, free = np.ones(fit.count, bool), losses < worth
     smallest, energy = fit, fit.residual_energy(problem) - 2 * step.decrease
     for atom in np.argsort(losses):

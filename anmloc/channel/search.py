@@ -8,6 +8,7 @@ from functools import lru_cache
 import numpy as np
 import scipy.fft
 
+from anmloc.model.layout import Layout
 from anmloc.model.numerics import TURN, Complexes, Integers, Reals
 from anmloc.model.sounding import BLOCK_VALUES, Sounding
 
@@ -69,15 +70,20 @@ class Peaks:
 
 
 def make_grid(sounding: Sounding) -> Grid:
-    delays, rx, tx = (_padded(cells) for cells in sounding.grid_shape)
+    shape, scalloping = _spacing(sounding.layout)
     energies = sounding.atom_energies(
         _dft(sounding.rx_elements).T.conj(), _dft(sounding.tx_elements).T.conj()
     )
     least = NULL_ENERGY * float(energies.max())
     inverse_norms = (np.maximum(energies, least) ** -0.5).astype(np.float32)
-    midway = sounding.factors(0.5 / np.array([[delays, rx, tx]]))[0]
-    scalloping = np.prod([abs(midway[where].mean()) for where in sounding.axes])
-    return Grid(sounding, (delays, rx, tx), inverse_norms, least, float(scalloping))
+    return Grid(sounding, shape, inverse_norms, least, scalloping)
+
+
+@lru_cache(maxsize=8)
+def _spacing(layout: Layout) -> tuple[tuple[int, int, int], float]:
+    delays, rx, tx = (_padded(cells) for cells in layout.grid_shape)
+    midway = np.exp(0.5j / np.array([delays, rx, tx]) @ layout.phase_slopes)
+    return (delays, rx, tx), float(np.prod([abs(midway[where].mean()) for where in layout.axes]))
 
 
 def find_peaks(grid: Grid, matched: Complexes, level: float) -> Peaks:
@@ -85,7 +91,8 @@ def find_peaks(grid: Grid, matched: Complexes, level: float) -> Peaks:
 
     Where the highest is close enough to `level` for it to matter, the heights are exact.
     """
-    matched = matched.astype(np.complex64)
+    matched = matched.astype(np.complex64, copy=False)
+    level = min(level, 1e30)  # within single precision
     cells, stencils = _local_maxima(grid, matched, level * grid.scalloping * GRID_MARGIN)
     if not len(cells):
         return Peaks(np.zeros((0, 3)), np.zeros(0))
@@ -108,31 +115,40 @@ def _local_maxima(grid: Grid, matched: Complexes, floor: float) -> tuple[Integer
     The grid is made in blocks of delays, and is never in memory whole.
     """
     delays, rx, tx = grid.shape
-    by_delay = _delay_spectrum(grid, matched)
-    step = max(4, BLOCK_VALUES // (rx * tx))
+    by_delay, plane = _delay_spectrum(grid, matched), rx * tx
+    step = max(4, BLOCK_VALUES // plane)
     cells: list[Integers] = [np.zeros((0, 3), int)]
     stencils: list[Reals] = [np.zeros((0, 27))]
     for start in range(0, delays, step):
-        rows = np.arange(start - 1, min(start + step, delays) + 1) % delays
-        block = by_delay[:, rows].reshape(matched.shape[1], -1)
-        block = _transform(_transform(block).reshape(matched.shape[2], -1))
-        heights = abs(block).reshape(len(rows), rx, tx)
+        # A block that is not the whole axis takes a row of each neighbour, to compare with.
+        margin = int(step < delays)
+        block = (
+            by_delay.take(range(start - 1, min(start + step, delays) + 1), 0, mode="wrap")
+            if margin
+            else by_delay
+        )
+        heights = abs(_along_rx(_along_tx(block)))
         heights *= grid.inverse_norms
-        inner = heights[1:-1].ravel()
-        floor = max(floor, DYNAMIC_RANGE * float(inner.max()))
-        found = np.flatnonzero(inner > floor)
+        flat = heights.ravel()
+        inner = flat[margin * plane : len(flat) - margin * plane]
+        highest = float(inner.max())
+        if highest <= floor:
+            continue
+        floor = max(floor, DYNAMIC_RANGE * highest)
+        found = (inner > floor).nonzero()[0]
         if len(found) > _MOST_CELLS_A_BLOCK:
             found = found[np.argpartition(-inner[found], _MOST_CELLS_A_BLOCK)[:_MOST_CELLS_A_BLOCK]]
-        flat, found = heights.ravel(), found + rx * tx
-        found = found[flat[found] >= np.maximum(flat[found - rx * tx], flat[found + rx * tx])]
-        if not len(found):
-            continue
-        cell = np.array(np.unravel_index(found, heights.shape)).T
-        around = (cell[:, None] + _STENCIL) % heights.shape
-        stencil = flat[around @ (rx * tx, tx, 1)]
-        highest = stencil[:, _CENTRE] >= stencil.max(axis=1)
-        cells.append(cell[highest] + (start - 1, 0, 0))
-        stencils.append(stencil[highest])
+        found += margin * plane
+        along_delay = flat.take(found + _OFFSETS[:, None] * plane, mode="wrap")
+        found = found[along_delay.argmax(axis=0) == 1]
+        cell = np.array(np.unravel_index(found, heights.shape))
+        stencil = flat[
+            np.ravel_multi_index(cell[:, :, None] + _STENCIL.T[:, None], heights.shape, "wrap")
+        ]
+        peaked = stencil.argmax(axis=1) == _CENTRE
+        cell[0] += start - margin
+        cells.append(cell.T[peaked])
+        stencils.append(stencil[peaked])
     return np.concatenate(cells), np.concatenate(stencils, dtype=float)
 
 
@@ -176,23 +192,31 @@ def _highest_first(frequencies: Reals, heights: Reals) -> Peaks:
 
 
 def _delay_spectrum(grid: Grid, matched: Complexes) -> Complexes:
-    """(Nr·Nt, grid delays). Subcarriers that were not sounded count as zeros."""
+    """(grid delays, Nr, Nt). Subcarriers that were not sounded count as zeros."""
     indices, cells = grid.sounding.indices, grid.sounding.grid_shape[0]
-    flat = matched.reshape(len(matched), -1).T
     if cells <= SHORT_AXIS:
-        return flat @ _dft(cells)[indices]
-    padded = np.zeros((len(flat), grid.shape[0]), np.complex64)
-    padded[:, indices] = flat
-    spectrum: Complexes = scipy.fft.ifft(padded, norm="forward", overwrite_x=True)
+        flat = _dft(cells)[indices].T @ matched.reshape(len(matched), -1)
+        return flat.reshape(-1, *matched.shape[1:])
+    padded = np.zeros((grid.shape[0], *matched.shape[1:]), np.complex64)
+    padded[indices] = matched
+    spectrum: Complexes = scipy.fft.ifft(padded, axis=0, norm="forward", overwrite_x=True)
     return spectrum
 
 
-def _transform(columns: Complexes) -> Complexes:
-    """Transforms the first axis of a matrix, and makes it the last."""
-    if len(columns) <= SHORT_AXIS:
-        return columns.T @ _dft(len(columns))
-    spectrum: Complexes = scipy.fft.ifft(columns.T, _padded(len(columns)), norm="forward")
-    return spectrum
+def _along_tx(block: Complexes) -> Complexes:
+    cells = block.shape[2]
+    if cells > SHORT_AXIS:
+        spectrum: Complexes = scipy.fft.ifft(block, _padded(cells), norm="forward")
+        return spectrum
+    return (block.reshape(-1, cells) @ _dft(cells)).reshape(*block.shape[:2], -1)
+
+
+def _along_rx(block: Complexes) -> Complexes:
+    cells = block.shape[1]
+    if cells > SHORT_AXIS:
+        spectrum: Complexes = scipy.fft.ifft(block, _padded(cells), axis=1, norm="forward")
+        return spectrum
+    return _dft(cells).T @ block
 
 
 def _padded(cells: int) -> int:

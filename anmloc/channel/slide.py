@@ -8,6 +8,7 @@ steps long in the curved valley that two close paths make.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -21,6 +22,8 @@ from anmloc.model.sounding import Sounding
 # A path takes five real parameters from the residual, which is 2.5 complex samples.
 SAMPLES_PER_PATH = 2.5
 MOST_ATOMS = 64
+# No radio follows the model to 70 dB, and no path is looked for that far below the samples' energy.
+DYNAMIC_FLOOR = 1e-8
 # Keeps the gains' equations solvable when two atoms coincide.
 _RIDGE = 1e-14
 _LEAST_DAMPING, _MOST_DAMPING = 1e-9, 1e4
@@ -43,6 +46,10 @@ class Problem:
     def most_paths(self) -> int:
         """Half of the samples stay free, to tell the noise by."""
         return min(MOST_ATOMS, int(self.samples.size / (2 * SAMPLES_PER_PATH)))
+
+    def working_variance(self, variance: float) -> float:
+        """What thresholds are set by: the noise, or the floor of the dynamic range."""
+        return max(variance, DYNAMIC_FLOOR * self.energy)
 
     def noise_variance(self, residual_energy: float, paths: int) -> float:
         spare = max(self.samples.size - SAMPLES_PER_PATH * paths, 1)
@@ -67,10 +74,12 @@ class Fit:
     def count(self) -> int:
         return len(self.frequencies)
 
-    def residual(self, problem: Problem) -> Complexes:
-        residual = problem.sounding.synthesize(self.rows, -self.gains)
-        residual += problem.samples
-        return residual
+    def residuals(self, problem: Problem) -> Iterator[tuple[slice, Complexes]]:
+        return problem.sounding.residuals(problem.samples, self.rows, self.gains)
+
+    def matched_residual(self, problem: Problem) -> Complexes:
+        """In single precision, which is enough to find its peaks."""
+        return problem.sounding.match_blocks(self.residuals(problem), np.complex64)
 
     def residual_correlations(self) -> Complexes:
         return self.correlations - self.gram[:, : self.count] @ self.gains
@@ -112,7 +121,7 @@ def place(problem: Problem, frequencies: Reals, gains: Complexes) -> Fit:
     basis = problem.sounding.with_derivatives(rows)
     gram = problem.sounding.gram(basis)
     norms = np.sqrt(gram.diagonal()[: len(rows)].real + 1e-30)
-    correlations = problem.sounding.correlate(basis, problem.matched)
+    correlations = problem.sounding.correlate(basis, problem.matched, derived=True)
     return Fit(frequencies, rows, gram, correlations, norms, gains)
 
 
@@ -169,7 +178,7 @@ def advance(
             moved = place(problem, step.frequencies[kept], fit.gains[kept])
             moved = refit_gains(moved, penalty, step.amplitudes[kept])
             if moved.objective(problem, penalty) < before:
-                return moved, max(damping / 10, _LEAST_DAMPING)
-        damping = max(damping * 30, 1e-4)
+                return moved, max(damping / 5, _LEAST_DAMPING)
+        damping = max(damping * 20, 1e-4)
         step = propose(fit, penalty, damping)
     return None, _LEAST_DAMPING

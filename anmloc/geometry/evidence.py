@@ -58,8 +58,13 @@ def join(first: Weighed, second: Weighed) -> Weighed:
 
 
 def weigh(
-    observations: Observations, readings: Readings, priors: Priors, hypotheses: Hypotheses
+    observations: Observations,
+    readings: Readings,
+    priors: Priors,
+    hypotheses: Hypotheses,
+    to_beat: float = -np.inf,
 ) -> Weighed:
+    """`to_beat` is the best log evidence of any hypotheses weighed before."""
     level_count = len(readings.variances)
     rows, levels = np.divmod(np.arange(len(hypotheses.poses) * level_count), level_count)
     poses, direct, members = (
@@ -107,7 +112,7 @@ def weigh(
         log_evidence -= 0.5 * np.linalg.slogdet(curvature)[1]
         poses, stride = _move(poses, step)
         restless = (stride > LINEAR_STRIDE) | (abs(members - expected).max(axis=1) > SWAYED)
-        if not (restless & (log_evidence > log_evidence.max() - CONTENDING)).any():
+        if not (restless & (log_evidence > max(log_evidence.max(), to_beat) - CONTENDING)).any():
             break
     # The odds of a clean scene, where every path is a single bounce, follow from the same terms.
     counted = ~priors.repeats & (np.arange(observations.count) != belief.paths[:, None])

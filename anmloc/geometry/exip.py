@@ -14,7 +14,7 @@ from anmloc.model.scene import BIAS, take_sines, trace
 
 MOST_STEPS = 20
 # A step that lowers χ² by less than this is taken unchecked, and ends the fit.
-SETTLED = 0.1
+SETTLED = 1.0
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ def fit(
         if trial[3] < cost:
             state, (paths, jacobian, descent, cost) = state + step, trial
             damping = max(damping / 30, 1e-12)
-        elif promised < SETTLED / 100:
+        elif promised < SETTLED / 1000:
             break
         else:
             damping = max(damping * 30, 1e-7)

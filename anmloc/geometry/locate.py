@@ -119,15 +119,25 @@ def _search(
         weighed = evidence.weigh(observations, readings, priors, direct)
         verdict = judge(observations, weighed, readings.starts)
         left = np.count_nonzero(~priors.repeats) - 1 - len(verdict.bounces)
-        if observations.count == 1 or (verdict.beats_chance and left <= (verdict.spare >= 2)):
+        if observations.count == 1 or (verdict.beats_chance and left <= _harmless(verdict.spare)):
             return weighed, verdict
     rest = hypotheses.without_direct_path(observations, readings, priors)
     if observations.clock_known and observations.window_m != NEVER:
         rest = hypotheses.join(rest, hypotheses.beyond_window(direct, observations.window_m))
     if len(rest.poses):
-        more = evidence.weigh(observations, readings, priors, rest)
+        to_beat = -np.inf if weighed is None else float(weighed.log_evidence.max())
+        more = evidence.weigh(observations, readings, priors, rest, to_beat)
         weighed = more if weighed is None else evidence.join(weighed, more)
     return None if weighed is None else (weighed, judge(observations, weighed, readings.starts))
+
+
+def _harmless(spare: int) -> int:
+    """How many unexplained paths cannot make up a rival without a direct path.
+
+    One or two bounces may fit by chance, and serve the rival as well. With more, the rival needs
+    as many spares of its own, from the unexplained paths and the one taken as direct.
+    """
+    return spare - 1 if spare <= 2 else spare + 1
 
 
 def _slack(
