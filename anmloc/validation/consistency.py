@@ -50,12 +50,15 @@ def arranged_arrays(request: Request) -> dict[str, Any]:
 
 
 def check_subcarriers(request: Request) -> None:
-    count, chains, _ = request.received.shape
+    count, chains, symbols = request.received.shape
     if count > limits.MAX_SUBCARRIER_SPAN:
         message = f"expected at most {limits.MAX_SUBCARRIER_SPAN} subcarriers, got {count}"
         raise InvalidRequest.at("/received", message)
     if chains > limits.MAX_ELEMENTS:
         message = f"expected at most {limits.MAX_ELEMENTS} chains, got {chains}"
+        raise InvalidRequest.at("/received", message)
+    if symbols > limits.MAX_SYMBOLS:
+        message = f"expected at most {limits.MAX_SYMBOLS} symbols, got {symbols}"
         raise InvalidRequest.at("/received", message)
     if request.bandwidth_hz is None:
         return
