@@ -11,7 +11,7 @@ from anmloc.channel import anm, vandermonde
 from anmloc.channel.anm_sdp_program import TOLERANCE, mean_atom_norm, solve
 from anmloc.channel.estimate import NOISE_FLOOR, Estimate, Options, detection_threshold, no_paths
 from anmloc.channel.limits import hankel_blocks, most_sdp_paths
-from anmloc.channel.unrefined import residual_of, with_gains
+from anmloc.channel.unrefined import with_gains
 from anmloc.model.numerics import Complexes, Reals, energy, invert
 from anmloc.model.sounding import Sounding
 
@@ -21,6 +21,8 @@ LEAST_PENALTY = 3 * TOLERANCE
 # An eigenvalue counts as a path above this share of λ. The program is a relaxation, and fits a
 # little of the noise too: at the paper's size, with eigenvalues of up to 0.3 λ.
 LEAST_EIGENVALUE = 0.4
+# As many as can be asked for. A solve that was stopped early has nearly full rank.
+MOST_PATHS = 32
 
 
 def estimate(sounding: Sounding, samples: Complexes, options: Options) -> Estimate:
@@ -39,7 +41,8 @@ def estimate(sounding: Sounding, samples: Complexes, options: Options) -> Estima
         frequencies = vandermonde.decompose(solution.matrix, n_rx, n_tx, count)
         paths = with_gains(sounding, samples, frequencies, variance)
     if len(paths.gains):
-        weights = hessian(sounding, paths, sounding.match(residual_of(sounding, samples, paths)))
+        residual = samples - sounding.synthesize(sounding.factors(paths.frequencies), paths.gains)
+        weights = hessian(sounding, paths, sounding.match(residual))
         paths = replace(paths, weighting=invert(weights) * (variance / 2))
     return replace(
         paths,
@@ -66,7 +69,7 @@ def count_paths(sounding: Sounding, matrix: Complexes, least_eigenvalue: float) 
     split = hankel_blocks(sounding.grid_shape[0]) * sounding.rx_elements
     blocks = matrix[:split, :split], matrix[split:, split:]
     rank = max(int((np.linalg.eigvalsh(block) > least_eigenvalue).sum()) for block in blocks)
-    return min(rank, most_sdp_paths(*sounding.grid_shape))
+    return min(rank, MOST_PATHS, most_sdp_paths(*sounding.grid_shape))
 
 
 def hessian(sounding: Sounding, paths: Estimate, matched_residual: Complexes) -> Reals:

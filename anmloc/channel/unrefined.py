@@ -2,12 +2,21 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
-from anmloc.channel.estimate import Estimate, detection_threshold, no_paths
+from anmloc.channel.estimate import (
+    FALSE_FIX_RATE,
+    Estimate,
+    detection_threshold,
+    no_paths,
+    path_threshold,
+)
 from anmloc.channel.interference import is_smeared, stands_out
+from anmloc.channel.slide import Fit, Problem, place
 from anmloc.model.fisher import frequency_part, parameter_covariance
-from anmloc.model.numerics import Complexes, Reals, energy
+from anmloc.model.numerics import Complexes, Reals
 from anmloc.model.sounding import Sounding
 
 # Two atoms that agree to this share are one, and split its gain.
@@ -22,13 +31,13 @@ def with_gains(
     Their `blur` is the size of the Gauss-Newton step toward maximum likelihood, which is not taken.
     If the samples do not follow the pilots, there are no paths.
     """
-    count, rows = len(frequencies), sounding.factors(frequencies)
-    basis = sounding.with_derivatives(rows)
-    gram, correlations = sounding.gram(basis), sounding.correlate(basis, sounding.match(samples))
-    gains = np.linalg.lstsq(gram[:count, :count], correlations[:count], rcond=_SAME_ATOM)[0]
-    covariance = parameter_covariance(gram, gains, noise_variance)
+    count, problem = len(frequencies), Problem.of(sounding, samples)
+    fit = place(problem, frequencies, np.zeros(count, complex))
+    gains = np.linalg.lstsq(fit.gram[:count, :count], fit.correlations[:count], _SAME_ATOM)[0]
+    fit = replace(fit, gains=gains)
+    covariance = parameter_covariance(fit.gram, gains, noise_variance)
 
-    pulls = correlations - gram[:, :count] @ gains
+    pulls = fit.residual_correlations()
     by_frequency = pulls[count:] * np.tile(gains.conj(), 3)
     gradient = np.concatenate([pulls[:count].imag, pulls[:count].real, by_frequency.real])
     step = covariance @ gradient * (2 / noise_variance)
@@ -36,33 +45,25 @@ def with_gains(
         frequencies=frequencies,
         gains=gains,
         covariance=frequency_part(covariance),
-        snr=abs(gains) ** 2 * gram.diagonal()[:count].real / noise_variance,
+        snr=abs(gains * fit.norms) ** 2 / noise_variance,
         noise_variance=noise_variance,
         iterations=0,
         converged=True,
         blur=abs(step[2 * count :].reshape(3, count).T),
     )
-    heights = abs(correlations[:count]) / np.sqrt(gram.diagonal()[:count].real + 1e-30)
-    if _is_interference(sounding, paths, heights, residual_of(sounding, samples, paths)):
+    if _is_interference(problem, fit, paths):
         return no_paths(noise_variance, ("pilot_mismatch",))
     return paths
 
 
-def residual_of(sounding: Sounding, samples: Complexes, paths: Estimate) -> Complexes:
-    return samples - sounding.synthesize(sounding.factors(paths.frequencies), paths.gains)
-
-
-def _is_interference(
-    sounding: Sounding, paths: Estimate, heights: Reals, residual: Complexes
-) -> bool:
-    """Whether paths pass the threshold for the noise, and none that for what they leave.
-
-    `heights` are the unit-norm atoms' correlations with the samples.
-    """
-    threshold = detection_threshold(sounding)
+def _is_interference(problem: Problem, fit: Fit, paths: Estimate) -> bool:
+    """Whether some path stands out of the noise, and none out of what the paths leave."""
+    threshold = path_threshold(problem.sounding, FALSE_FIX_RATE)
     if (paths.snr < threshold).all():
         return False
-    variance = max(paths.noise_variance, energy(residual) / residual.size)
-    real = stands_out(sounding, sounding.factors(paths.frequencies), heights, residual, variance)
-    real &= heights**2 > threshold * variance
-    return not real.any() or is_smeared(sounding, paths.frequencies, paths.snr)
+    # Not the gains: those of atoms close together can be large, and cancel.
+    heights = abs(fit.correlations[: fit.count]) / fit.norms
+    variance = max(paths.noise_variance, fit.residual_energy(problem) / problem.samples.size)
+    real = stands_out(problem, fit, fit.rows, heights, variance)
+    real &= heights**2 > detection_threshold(problem.sounding) * variance
+    return not real.any() or is_smeared(problem.sounding, paths.frequencies, paths.snr)
