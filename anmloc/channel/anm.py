@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from anmloc.channel import clusters, frank_wolfe, hidden, likelihood
+from anmloc.channel import clusters, frank_wolfe, ghosts, hidden, interference, likelihood
 from anmloc.channel.estimate import Estimate, Options, no_paths, path_threshold
-from anmloc.channel.interference import is_smeared
 from anmloc.channel.slide import Problem
 from anmloc.model.fisher import parameter_covariance
 from anmloc.model.numerics import Complexes
@@ -59,8 +58,11 @@ def _refined(problem: Problem, solution: frank_wolfe.Solution, options: Options)
     snr = paths.energies / variance
     twins = paths.merged is not None or hidden.is_tilted(fit, variance)
     shift = hidden.unseen_shift(float(snr.max()), threshold) / sounding.grid_shape[0]
-    if is_smeared(sounding, paths.frequencies, snr):
+    if interference.is_smeared(sounding, paths.frequencies, snr):
         return no_paths(variance, ("pilot_mismatch",))
+    copies, common_blur = ghosts.find(paths, sounding.grid_shape) or (None, None)
+    if common_blur is not None and common_blur.any():
+        flaws.append("ghost_paths")
     return Estimate(
         frequencies=paths.frequencies,
         gains=paths.gains,
@@ -69,8 +71,12 @@ def _refined(problem: Problem, solution: frank_wolfe.Solution, options: Options)
         noise_variance=variance,
         iterations=steps,
         converged=True,
-        blur=paths.blur,
+        blur=interference.blur(problem, fit, paths, variance)
+        if solution.interfered
+        else paths.blur,
         hidden_delay=shift * twins,
+        ghosts=copies,
+        common_blur=common_blur,
         merged=paths.merged,
         flaws=tuple(flaws),
     )

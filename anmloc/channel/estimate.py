@@ -43,6 +43,8 @@ class Estimate:
     weighting:   the covariance that EXIP is to assume, if the method prescribes its own
     blur:        (K, 3) standard deviation of errors that noise does not account for, if any
     hidden_delay: the same of every f_delay, where twins may hide under the paths
+    common_blur: (3,) the same of an error that all paths share
+    ghosts:      (K,) which paths are the radio's copies of others
     merged:      (K,) which paths are made of several that could not be resolved
     objective:   of the atomic-norm problem, at its solution
     flaws:       codes of the warnings that the estimator raises
@@ -59,6 +61,8 @@ class Estimate:
     weighting: Reals | None = None
     blur: Reals | None = None
     hidden_delay: float = 0.0
+    common_blur: Reals | None = None
+    ghosts: Flags | None = None
     merged: Flags | None = None
     objective: float | None = None
     flaws: tuple[str, ...] = ()

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from anmloc.channel.clusters import Paths
 from anmloc.channel.estimate import FALSE_FIX_RATE, path_threshold
 from anmloc.channel.slide import Fit, Problem
 from anmloc.model.numerics import Complexes, Flags, Reals, wrap
@@ -17,8 +18,10 @@ from anmloc.model.sounding import Sounding
 LOUD_BEAM = 1.5
 # A path can stand out of its own beam only if the beam has this many thresholds' worth of samples.
 SAMPLES_PER_THRESHOLD = 4
-# Paths this much weaker than the strongest (13 dB) do not count toward a smear.
-SMEAR_RANGE = 0.05
+# A smear has at least this many paths, within 13 dB of the strongest. They agree to this share of
+# a cell, and leave no gap of this share of their axis.
+SMEAR_PATHS, SMEAR_RANGE = 4, 0.05
+SMEAR_CELLS, SMEAR_GAP = 0.2, 0.4
 
 
 def stands_out(
@@ -38,6 +41,14 @@ def stands_out(
     return clear
 
 
+def blur(problem: Problem, fit: Fit, paths: Paths, variance: float) -> Reals:
+    """`paths.blur`, widened to the noise that each path meets in its own receive beam."""
+    rx = problem.sounding.factors(paths.frequencies)[:, problem.sounding.axes[1]]
+    surplus = np.maximum(_beam_noise(problem, fit, rx) / variance - 1, 0)
+    added = surplus[:, None] * abs(paths.covariance.diagonal()).reshape(-1, 3)
+    return np.sqrt(added if paths.blur is None else added + paths.blur**2)
+
+
 def _beam_noise(problem: Problem, fit: Fit | None, rx: Complexes) -> Reals:
     """The residual's power per sample as each receive beam sees it."""
     sounding, heard = problem.sounding, np.zeros(len(rx))
@@ -53,11 +64,14 @@ def _beam_noise(problem: Problem, fit: Fit | None, rx: Complexes) -> Reals:
 
 
 def is_smeared(sounding: Sounding, frequencies: Reals, snr: Reals) -> bool:
-    """Whether the strongest path has like ones all along one axis, and none of them differs
-    on the other two. No room does that; pilots with wrong phases along that axis do."""
-    if len(snr) < 5:
+    """Whether the strongest path has like ones all around one axis, which agree with it on the
+    other two. No room does that; pilots with wrong phases along that axis do."""
+    if len(snr) < SMEAR_PATHS:
         return False
-    strongest, cells = int(snr.argmax()), np.array(sounding.grid_shape)
-    apart = abs(wrap(frequencies - frequencies[strongest], 1.0)) * cells > 0.5
-    in_line = (apart.sum(axis=1) == 1) & (snr > SMEAR_RANGE * snr[strongest])
-    return bool((apart[in_line].sum(axis=0) >= np.clip(cells / 3, 4, 12)).any())
+    offsets = wrap(frequencies - frequencies[snr.argmax()], 1.0)[snr > SMEAR_RANGE * snr.max()]
+    agree = abs(offsets) * sounding.grid_shape < SMEAR_CELLS
+    for axis in range(3):
+        line = np.sort(offsets[np.delete(agree, axis, 1).all(axis=1), axis])
+        if len(line) >= SMEAR_PATHS and np.diff(line, append=line[0] + 1).max() < SMEAR_GAP:
+            return True
+    return False

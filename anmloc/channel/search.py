@@ -140,12 +140,12 @@ def _local_maxima(grid: Grid, matched: Complexes, floor: float) -> tuple[Integer
             found = found[np.argpartition(-inner[found], _MOST_CELLS_A_BLOCK)[:_MOST_CELLS_A_BLOCK]]
         found += margin * plane
         along_delay = flat.take(found + _OFFSETS[:, None] * plane, mode="wrap")
-        found = found[along_delay.argmax(axis=0) == 1]
+        found = found[along_delay[1] >= along_delay.max(axis=0)]
         cell = np.array(np.unravel_index(found, heights.shape))
         stencil = flat[
             np.ravel_multi_index(cell[:, :, None] + _STENCIL.T[:, None], heights.shape, "wrap")
         ]
-        peaked = stencil.argmax(axis=1) == _CENTRE
+        peaked = stencil[:, _CENTRE] >= stencil.max(axis=1)
         cell[0] += start - margin
         cells.append(cell.T[peaked])
         stencils.append(stencil[peaked])

@@ -25,6 +25,8 @@ SCREEN_BLOCK = 1 << 13
 MOST_SCREENED = 16
 # A pose from a minimal set predicts another path about this much worse than it was measured.
 SCREEN_WIDENING = 2.0
+# No array is nearer than this to another.
+NEAREST_M = 1e-3
 # "In front of the station" includes its endfire, to this cosine.
 FRONT = -1e-9
 
@@ -57,7 +59,9 @@ def with_direct_path(observations: Observations, readings: Readings, priors: Pri
     direct, log_priors = _direct_readings(observations, readings, priors)
     poses, none = readings.values[:, direct].T, np.zeros((len(direct), len(readings.paths)))
     if observations.clock_known:
-        return Hypotheses(poses, direct, log_priors, none).select(np.flatnonzero(poses[:, 0] > 0))
+        return Hypotheses(poses, direct, log_priors, none).select(
+            np.flatnonzero(poses[:, ARRIVAL] > NEAREST_M)
+        )
 
     others = (readings.paths[direct, None] != readings.paths) & ~priors.repeats[readings.paths]
     row, partner = np.nonzero(others)
@@ -65,7 +69,7 @@ def with_direct_path(observations: Observations, readings: Readings, priors: Pri
     if observations.window_m != NEVER:
         excess %= observations.window_m
     distance = minimal.distance_from_pair(readings, direct[row], partner, excess)
-    kept = np.flatnonzero((excess > 0) & (distance > 0) & (distance < NEVER))
+    kept = np.flatnonzero((excess > 0) & (distance > NEAREST_M) & (distance < NEVER))
     row, paired = row[kept], np.column_stack([poses[row[kept]], distance[kept]])
     found = _screen(
         observations, readings, priors, paired, direct[row], log_priors[row], partner[None, kept]
@@ -100,7 +104,7 @@ def without_direct_path(
         np.cos(poses[:, BEARING]) > FRONT
     )
     distances = bounce.distances(poses)
-    kept = np.flatnonzero(possible & (distances > 1e-6) & (distances < NEVER))
+    kept = np.flatnonzero(possible & (distances > NEAREST_M) & (distances < NEVER))
     poses, sets = poses[kept], sets[:, kept]
     log_priors = np.log(BLOCKED) + log_order(observations, priors, poses[:, ARRIVAL])
     direct = np.full(len(poses), NO_DIRECT)

@@ -14,7 +14,7 @@ from anmloc.geometry.observations import NEVER, Observations
 from anmloc.geometry.priors import BLOCKED, Priors, assess
 from anmloc.geometry.readings import Readings, read, tries_every_lobe
 from anmloc.geometry.verdict import CONFIRMING_ODDS, Verdict, judge
-from anmloc.model.numerics import Integers, Reals, wrap
+from anmloc.model.numerics import Flags, Integers, Reals, wrap
 from anmloc.model.scene import BIAS, POSE_SIZE
 
 # A level of misfit is worth a warning where it multiplies the position's variance by this.
@@ -34,6 +34,7 @@ class Location:
     lengths_m:    their fitted lengths, without the bias
     scatterers:   (bounces, 2), in the order of `used`
     alternatives: rows of x, y and heading
+    elsewhere:    which of them differ in position
     doubts:       the warning codes that keep it from being consistent
     """
 
@@ -45,6 +46,7 @@ class Location:
     lengths_m: Reals
     scatterers: Reals
     alternatives: Reals
+    elsewhere: Flags
     doubts: tuple[str, ...]
 
 
@@ -87,8 +89,10 @@ def locate(observations: Observations) -> Geometry:
         fit.bound[:2, :2]
     ):
         flaws.append("geometric_misfit")
-    if verdict.turnable and len(used) > 1:
+    if not verdict.elsewhere.all() and len(used) > 1:
         flaws.append("ambiguous_orientation")
+    if verdict.has_rival and observations.holds_sines and observations.periods[1:].min() < 2:
+        flaws.append("grating_lobes")
     others = weighed.poses[verdict.alternatives]
     points = bounce.positions(others)
     location = Location(
@@ -100,6 +104,7 @@ def locate(observations: Observations) -> Geometry:
         lengths_m=fit.paths[:, 0] - fit.state[BIAS],
         scatterers=fit.state[POSE_SIZE:].reshape(-1, 2),
         alternatives=np.array([points.real, points.imag, bounce.orientations(others)]).T,
+        elsewhere=verdict.elsewhere,
         doubts=doubts,
     )
     return Geometry(location, angles, tuple(flaws))

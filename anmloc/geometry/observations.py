@@ -40,6 +40,7 @@ class Observations:
     powers_db:  (K,) NaN where unknown
     weighting:  the covariance for EXIP's last word, if the channel estimator prescribes one
     shared_std: (K,) given paths that have no deviations of their own
+    ghosts:     (K,) paths that the radio made, and not the room
     faint:      (K,) paths that were asked for by count, and may be noise
     """
 
@@ -53,6 +54,7 @@ class Observations:
     path_loss: PathLoss | None = None
     weighting: Reals | None = None
     shared_std: Flags | bool = False
+    ghosts: Flags | bool = False
     faint: Flags | bool = False
 
     @property

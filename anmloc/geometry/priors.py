@@ -54,7 +54,7 @@ class Priors:
 
 
 def assess(observations: Observations) -> Priors:
-    repeats, deficits = echoes.find(observations), observations.deficits_db
+    repeats, deficits = echoes.find(observations) | observations.ghosts, observations.deficits_db
     counts = ~repeats if not repeats.all() else deficits == 0
     faint = np.asarray(observations.faint, float)
     early = np.interp(deficits, *FALSE_LOG_CHANCE)

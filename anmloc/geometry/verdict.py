@@ -34,7 +34,7 @@ class Verdict:
     spare: int
     beats_chance: bool
     has_rival: bool
-    turnable: bool
+    elsewhere: Flags
     alternatives: list[int]
 
 
@@ -71,7 +71,7 @@ def judge(observations: Observations, weighed: Weighed, starts: Integers) -> Ver
         spare=int(spares[best]),
         beats_chance=bool(odds > np.log(CONFIRMING_ODDS)),
         has_rival=bool(rivalry * CONFIRMING_ODDS > weights @ same_place[0]),
-        turnable=bool(same_place[0, listed[1:]].any()),
+        elsewhere=~same_place[0, listed[1:]],
         alternatives=rows[listed[1:]].tolist(),
     )
 

@@ -47,6 +47,9 @@ def from_estimate(request: Request, capture: Capture, estimate: Estimate) -> Mea
     bound = covariance = radio.to_lengths_and_sines(estimate.covariance)
     if estimate.blur is not None:
         covariance = covariance + np.diag((estimate.blur @ scales).ravel() ** 2)
+    if estimate.common_blur is not None:
+        shared = np.diag((estimate.common_blur @ scales) ** 2)
+        covariance = covariance + np.tile(shared, (len(gains), len(gains)))
     values, clock_known = frequencies @ radio.from_frequencies, request.clock == "synchronized"
     if estimate.hidden_delay:
         hidden_m = estimate.hidden_delay * radio.window_m
@@ -62,6 +65,7 @@ def from_estimate(request: Request, capture: Capture, estimate: Estimate) -> Mea
         path_loss=_path_loss(request),
         weighting=None if weighting is None else radio.to_lengths_and_sines(weighting),
         faint=faint,
+        ghosts=False if estimate.ghosts is None else estimate.ghosts,
     )
     unmeasured = bound.diagonal().reshape(-1, 3) > periods**2 * (UNMEASURED_VARIANCE / 2)
     return Measurement(observations, unmeasured, estimate, gains, noise_variance)

@@ -41,7 +41,9 @@ def finish(request: Request | PathsRequest, measurement: Measurement, started: f
     measured = time.perf_counter()
     observations, estimate = measurement.observations, measurement.estimate
     codes = [] if estimate is None else list(estimate.flaws)
-    if estimate is not None and not estimate.converged and "pilot_mismatch" not in codes:
+    # Interference keeps the certificate above 1, and has a warning of its own.
+    interfered = {"pilot_mismatch", "residual_structure"} & set(codes)
+    if estimate is not None and not estimate.converged and not interfered:
         codes.append("not_converged")
     fields: Fields = _NO_FIX | {"paths": []}
     located = measured
@@ -93,11 +95,12 @@ def _fix(
     bound = rotation @ location.bound[:2, :2] @ rotation.T
     variances = abs(location.bound.diagonal()).tolist()
     bounded = "range_from_power" not in location.doubts
+    others = location.alternatives if oriented else location.alternatives[location.elsewhere]
     timed = not observations.clock_known
     return {
         "fix": "unconfirmed" if location.doubts else "consistent",
         **_pose(request, x, y, heading),
-        "alternatives": [_pose(request, *pose) for pose in location.alternatives.tolist()],
+        "alternatives": [_pose(request, *pose) for pose in others.tolist()],
         "clock_bias_s": float(wrap(bias_m, observations.window_m)) / speed if timed else None,
         "line_of_sight": location.line_of_sight,
         "crlb": {

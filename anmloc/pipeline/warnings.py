@@ -14,7 +14,8 @@ MESSAGES = {
     "no_paths": "No path stands out of the noise. Check that the pilots are those sent, or raise "
     "the SNR with more power, symbols or subcarriers.",
     "pilot_mismatch": "There is signal, but it does not follow the pilots. Check that they are "
-    "those sent, in the same order of subcarriers, antennas and symbols, and not conjugated.",
+    "those sent, in the same order of subcarriers, antennas and symbols, and not conjugated. "
+    "Arrays that are far out of calibration do this too.",
     "too_few_paths": "The paths do not fix a pose in front of the station. That takes a direct "
     "path or three single bounces, and one bounce more under an unknown clock. Synchronize the "
     "clocks, give los_path_loss, or raise the SNR to find more paths.",
@@ -53,7 +54,10 @@ MESSAGES = {
     "delay_near_window_end": "A path lies near or past the end of the delay window, where delays "
     "wrap to zero. Use a smaller subcarrier spacing or comb step.",
     "residual_structure": "The paths leave more than white noise: interference, or partly wrong "
-    "pilots. Weak paths may be missed, and the bounds too small. Check the pilots.",
+    "pilots. Weak paths may be missed. Use the ellipse, not the bound, and check the pilots.",
+    "ghost_paths": "Paths have weak copies at other angles or delays, as errors in the antennas' "
+    "phases or ripple over the band make them. They were left out, and the ellipse widened. "
+    "Calibrate the radio.",
     "noise_understated": "The paths leave over twice the given noise_variance, so the estimated "
     "variance was used. Check its unit, or leave it out.",
     "path_count_differs": "The samples show another number of paths than num_paths. Paths left out "
