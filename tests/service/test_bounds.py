@@ -10,9 +10,12 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from rq import Queue
+from rq.serializers import JSONSerializer
 
 from anmloc_service.api import body
 from anmloc_worker.problem import Problem
+from anmloc_worker.store.records import FAST_QUEUE
 from service.harness import JOBS, REQUEST, problem, until
 
 MIB = 2**20
@@ -75,6 +78,15 @@ def test_a_deletion_ends_the_wait_for_that_job(small):
         time.sleep(0.2)
         small.delete(f"{JOBS}/{job}")
         problem(waiting.result(30), 404)
+
+
+def test_rqs_own_tools_see_a_queued_job(site):
+    redis = site.redis()
+    _, api = site.serve(workers=0, redis_url=redis.url)
+    job = api.submit()
+    [ticket] = Queue(FAST_QUEUE, redis.client, serializer=JSONSerializer).jobs
+    assert (ticket.id, ticket.func_name) == (job, "anmloc_worker.tasks.perform")
+    assert ticket.is_queued
 
 
 def start_upload(api, length, sent):

@@ -46,6 +46,18 @@ def test_either_api_sees_each_job_and_each_pool_takes_one(fleet, module_site):
     assert len(Worker.all(fleet.redis.client)) == 2
 
 
+def test_a_jobs_end_wakes_those_who_wait_at_either_api(fleet, module_site):
+    module_site.close_gate()
+    job = fleet.apis[0].submit(Fault.HELD)
+    with ThreadPoolExecutor(4) as threads:
+        waits = [threads.submit(api.job, job, wait=60) for api in fleet.apis * 2]
+        record = f"anmloc:job:{job}"
+        until(lambda: len((fleet.redis.client.hget(record, "listeners") or b"").split()) == 2)
+        module_site.open_gate()
+        answers = [wait.result(timeout=30) for wait in waits]  # unwoken, they would take 60 s
+    assert answers == [fleet.apis[0].assert_fix(job)] * 4
+
+
 def test_concurrent_repeats_of_an_idempotency_key_make_one_job(fleet):
     def post(api):
         return api.post(JOBS, json=REQUEST, headers={"idempotency-key": "*:\\ once"}).json()["id"]

@@ -51,7 +51,7 @@ class Problem(Error):
         return cls(_CODE_OF_REFUSAL[refusal.status], str(refusal), errors)
 
     @classmethod
-    def from_json(cls, text: bytes) -> Problem:
+    def from_json(cls, text: bytes | str) -> Problem:
         document = orjson.loads(text)
         errors = [(error["pointer"], error["message"]) for error in document.get("errors", [])]
         return cls(document["code"], document["detail"], errors)

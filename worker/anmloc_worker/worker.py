@@ -11,7 +11,7 @@ from contextlib import suppress
 from types import FrameType
 from typing import Any, TypeVar
 
-from redis import Redis, RedisError
+from redis import RedisError
 from rq import Queue, SimpleWorker, worker_registration
 from rq.exceptions import DequeueTimeout, StopRequested
 from rq.job import Job
@@ -35,13 +35,6 @@ _LAST_TRY_S = 5.0
 _SOLVER_SHARE = 0.9
 
 
-class _Queue(Queue):
-    @classmethod
-    def lmove(cls, connection: Redis, queue_key: str, timeout: int | None) -> Any:
-        """Pops without RQ's intermediate list: the store's sweep finds what a dead worker took."""
-        return cls.lpop([queue_key], timeout, connection)
-
-
 class Worker(SimpleWorker):
     """Takes tickets from RQ, and leaves the bookkeeping of a job to two calls of the store.
 
@@ -49,7 +42,6 @@ class Worker(SimpleWorker):
     after minutes, and quits when Redis is away.
     """
 
-    queue_class = _Queue
     last_cleaned_at: Any
 
     def __init__(self, name: str, settings: Settings) -> None:
@@ -64,7 +56,7 @@ class Worker(SimpleWorker):
             worker_ttl=_BEAT_S,
             prepare_for_work=False,
         )
-        self._fast_queue = self.queues[0]
+        self._fast_key = self.queues[0].key
 
     def execute_job(self, job: Job, queue: Queue) -> None:
         claim = self._persist(lambda: self._store.claim(job.id, self.name, self._timeout_s))
@@ -120,20 +112,21 @@ class Worker(SimpleWorker):
             self.heartbeat()
             self.queues.reverse()  # take turns, so that neither queue starves the other
             deferred = time.monotonic() - self._deferred_at < _BEAT_S
+            queues = {queue.key: queue for queue in self.queues}
             try:
-                taken = self.queue_class.dequeue_any(
-                    [self._fast_queue] if deferred else self.queues,
-                    _BEAT_S,
-                    connection=self.connection,
-                    serializer=self.serializer,
+                # Not `dequeue_any`: claiming the job fetches it, and the store's sweep finds
+                # what a dead worker took.
+                key, job_id = Queue.lpop(
+                    [self._fast_key] if deferred else list(queues), _BEAT_S, self.connection
                 )
             except DequeueTimeout:
                 continue
             except RedisError:
                 time.sleep(_RECONNECT_S)
                 continue
-            # After a stop request the job is left to the sweep, which puts it back.
-            return None if self._stop_requested else taken
+            if not self._stop_requested:  # else the sweep puts the job back
+                job = Job(job_id.decode(), self.connection, serializer=self.serializer)
+                return job, queues[key.decode()]
         return None
 
     def heartbeat(self, timeout: int | None = None, pipeline: Any = None) -> None:

@@ -34,7 +34,7 @@ class _Server(uvicorn.Server):
         )
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
-        self._context.store.stop_waiting()  # a waiting client gets its job's id, not a reset
+        self._context.store.listener.stop_waiting()  # a client gets its job's id, not a reset
         await super().shutdown(sockets)
 
 

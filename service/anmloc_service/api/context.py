@@ -42,7 +42,7 @@ class Context:
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
         gc.freeze()  # keeps the imported modules out of every later collection
-        tasks = [asyncio.create_task(self.store.listen()), asyncio.create_task(self._keep_up())]
+        tasks = list(map(asyncio.create_task, (self.store.listener.listen(), self._keep_up())))
         yield
         for task in tasks:
             task.cancel()

@@ -7,44 +7,42 @@ import hashlib
 import math
 import re
 import secrets
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain
 from typing import Any
 
 import orjson
-from redis import RedisError
 from redis.asyncio import BlockingConnectionPool, Redis
 from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
 from rq import Queue
 from rq.serializers import JSONSerializer
+from rq.utils import now, utcformat
 
 from anmloc_worker import log
 from anmloc_worker.problem import Problem
 from anmloc_worker.settings import MIB, Settings
 from anmloc_worker.store import worker_side
 from anmloc_worker.store.records import (
-    ENDED_CHANNEL,
     FAST_QUEUE,
     FORMAT,
     REDIS_TIMEOUT_S,
     SCRIPT,
     SLOW_QUEUE,
     Record,
-    as_mapping,
     log_swept,
     sweep_arguments,
 )
+from anmloc_worker.store.waiting import AWAY, Listener, Watch
 
+_TASK = "anmloc_worker.tasks.perform"
 _JOB_ID = re.compile("[0-9a-f]{32}")
 # Waiting holds no connection, so a few serve any number of clients.
 _CONNECTIONS = 32
 # The slowest link to Redis that a large payload is given time for.
 _SLOWEST_BYTES_PER_S = 5 * MIB
-_RECONNECT_S = 0.25
-_AWAY = (RedisError, OSError)  # TimeoutError is an OSError
 
 
 @dataclass(frozen=True)
@@ -82,13 +80,8 @@ class ApiStore:
         self._redis = Redis.from_pool(pool)
         self._script = self._redis.register_script(SCRIPT)
         self._outage = log.OutageLog()
-        self._waiters: dict[str, set[asyncio.Event]] = {}
-        self._closing = False
-        unused = worker_side.connect(url)  # RQ wants a connection even to write a ticket out
-        self._queues = {
-            name: Queue(name, unused, serializer=JSONSerializer)
-            for name in (FAST_QUEUE, SLOW_QUEUE)
-        }
+        self.listener = Listener(self._redis)
+        self._tickets = {queue: _ticket(queue, url) for queue in (FAST_QUEUE, SLOW_QUEUE)}
 
     async def close(self) -> None:
         await self._redis.aclose()
@@ -102,21 +95,19 @@ class ApiStore:
         idempotency_key: str | None = None,
     ) -> Record:
         """Queues a job, or finds the one that this owner sent with this key, and waits for it."""
-        job_id, clock = secrets.token_hex(16), asyncio.get_running_loop().time
-        with self._watching(job_id) as changed:
-            job = await self._enqueue(job_id, submission, owner, ttl_s, idempotency_key)
-            if wait_s == 0 or job.ended:
-                return job
-            deadline = clock() + wait_s
-            if job.id == job_id and not self._closing:  # watched since before it was queued
-                await _wait(changed, deadline)
-        # The job is accepted. Whatever happens to Redis now, the client must learn its id.
-        with suppress(Problem):
-            return await self.read(job.id, owner, deadline - clock())
+        job_id = secrets.token_hex(16)
+        with self.listener.watching(job_id) as watch:
+            job = await self._enqueue(job_id, submission, owner, ttl_s, wait_s, idempotency_key)
+            # The job is accepted. Whatever happens to Redis now, the client must learn its id.
+            with suppress(Problem):
+                if job.id == job_id:
+                    job = await self._follow(job, watch, wait_s)
+                elif wait_s > 0 and not job.ended:
+                    job = await self.read(job.id, owner, wait_s)
         return job
 
     async def _enqueue(
-        self, job_id: str, job: Submission, owner: str, ttl_s: float, idempotency_key: str | None
+        self, job_id: str, job: Submission, owner: str, ttl_s: float, wait_s: float, key: str | None
     ) -> Record:
         queue = SLOW_QUEUE if job.slow else FAST_QUEUE
         fields = {
@@ -127,13 +118,15 @@ class ApiStore:
             "frame": job.frame,
             "ttl_ms": str(math.ceil(ttl_s * 1000)),
         }
-        if idempotency_key is not None:
-            fields["idempotency"] = await _digest(f"{owner}:{idempotency_key}".encode())
+        if wait_s > 0:
+            fields["listeners"] = self.listener.channel
+        if key is not None:
+            fields["idempotency"] = await _digest(f"{owner}:{key}".encode())
             fields["fingerprint"] = await _digest(job.payload)
-        ticket = self._queues[queue].create_job("anmloc_worker.tasks.perform", job_id=job_id)
+        ticket = (*self._tickets[queue], "created_at", utcformat(now()))
         verdict, *rest = await self._run(
             *("submit", job_id, self._settings.max_queued, self._settings.max_queued_bytes),
-            *(orjson.dumps(fields), job.payload, *chain(*ticket.to_dict().items())),
+            *(orjson.dumps(fields), job.payload, *ticket),
             extra_s=len(job.payload) / _SLOWEST_BYTES_PER_S,
         )
         if verdict == b"conflict":
@@ -144,18 +137,12 @@ class ApiStore:
         if verdict == b"full":
             limit = "ANMLOC_MAX_QUEUED" if rest[0] == b"jobs" else "ANMLOC_MAX_QUEUED_BYTES"
             raise Problem("queue_full", f"The queue is at its limit, {limit}. Try again shortly.")
-        return Record.from_reply(rest[0].decode(), rest[1])
+        return Record.from_reply(rest[0])
 
     async def read(self, job_id: str, owner: str, wait_s: float = 0) -> Record:
         """The job, as soon as it has ended or `wait_s` has passed."""
-        deadline = asyncio.get_running_loop().time() + wait_s
-        with self._watching(job_id) as changed:
-            while True:
-                changed.clear()
-                job = await self._read(job_id, owner)
-                if job.ended or self._closing or asyncio.get_running_loop().time() >= deadline:
-                    return job
-                await _wait(changed, deadline)
+        with self.listener.watching(job_id) as watch:
+            return await self._follow(await self._read(job_id, owner, wait_s > 0), watch, wait_s)
 
     async def delete(self, job_id: str, owner: str) -> None:
         status = await self._run("delete", _checked(job_id), owner)
@@ -169,7 +156,7 @@ class ApiStore:
 
     async def census(self) -> Census:
         workers, queued, running, size, counters = await self._run("census")
-        values = {series: float(value) for series, value in as_mapping(counters).items()}
+        values = {series: float(value) for series, value in orjson.loads(counters).items()}
         return Census(workers, queued, running, int(size), values)
 
     async def count(self, increments: Mapping[str, float]) -> None:
@@ -180,55 +167,17 @@ class ApiStore:
         failed, _ = await self._run(*sweep_arguments((), {}))
         log_swept(failed)
 
-    async def listen(self) -> None:
-        """Wakes each waiting request when its job ends. Runs until cancelled."""
-        while True:
-            with suppress(*_AWAY):
-                await self._listen_while_connected()
-            self._wake_all()
-            await asyncio.sleep(_RECONNECT_S)
+    async def _follow(self, job: Record, watch: Watch, wait_s: float) -> Record:
+        clock = asyncio.get_running_loop().time
+        deadline = clock() + wait_s
+        while not (job.ended or self.listener.closing or clock() >= deadline):
+            job = await watch.until(deadline) or await self._read(job.id, job.owner, listening=True)
+        return job
 
-    def stop_waiting(self) -> None:
-        """Makes every wait return at once, so that the process can stop."""
-        self._closing = True
-        self._wake_all()
-
-    async def _listen_while_connected(self) -> None:
-        async with self._redis.pubsub() as channel:
-            async with asyncio.timeout(REDIS_TIMEOUT_S):
-                await channel.subscribe(ENDED_CHANNEL)
-            pinged = False
-            while True:
-                message = await channel.get_message(timeout=REDIS_TIMEOUT_S)
-                if message is None and pinged:
-                    return
-                pinged = message is None
-                if message is None:
-                    await channel.ping()
-                elif message["type"] == "subscribe":  # jobs may have ended unheard until now
-                    self._wake_all()
-                elif message["type"] == "message":
-                    for event in self._waiters.get(message["data"].decode(errors="replace"), ()):
-                        event.set()
-
-    def _wake_all(self) -> None:
-        for event in chain(*self._waiters.values()):
-            event.set()
-
-    @contextmanager
-    def _watching(self, job_id: str) -> Iterator[asyncio.Event]:
-        event, events = asyncio.Event(), self._waiters.setdefault(job_id, set())
-        events.add(event)
-        try:
-            yield event
-        finally:
-            events.remove(event)
-            if not events:
-                del self._waiters[job_id]
-
-    async def _read(self, job_id: str, owner: str) -> Record:
-        reply = await self._run("read", _checked(job_id))
-        job = Record.from_reply(job_id, reply) if reply else None
+    async def _read(self, job_id: str, owner: str, listening: bool) -> Record:
+        channel = (self.listener.channel,) if listening else ()
+        reply = await self._run("read", _checked(job_id), *channel)
+        job = Record.from_reply(reply) if reply else None
         if job is None or job.owner != owner:
             raise _not_found()
         if job.format > FORMAT:
@@ -239,7 +188,7 @@ class ApiStore:
         try:
             async with asyncio.timeout(REDIS_TIMEOUT_S + extra_s):
                 reply = await self._script(args=arguments)
-        except _AWAY as error:
+        except AWAY as error:
             self._outage.failed(error)
             raise Problem(
                 "unavailable", "Redis is out of reach or takes no writes. Try again shortly."
@@ -248,10 +197,12 @@ class ApiStore:
         return reply
 
 
-async def _wait(event: asyncio.Event, deadline: float) -> None:
-    with suppress(TimeoutError):
-        async with asyncio.timeout_at(deadline):
-            await event.wait()
+def _ticket(queue: str, url: str) -> tuple[str | bytes, ...]:
+    """The hash that RQ's tools expect behind an id in a queue, without its time."""
+    with worker_side.connect(url) as unused:  # RQ wants a connection even to write a job out
+        job = Queue(queue, unused, serializer=JSONSerializer).create_job(_TASK)
+    fields = job.to_dict()
+    return tuple(chain(*((name, fields[name]) for name in ("data", "origin", "status"))))
 
 
 def _not_found() -> Problem:

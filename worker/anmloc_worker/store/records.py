@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from importlib.resources import files
 from typing import Any
@@ -14,7 +14,6 @@ from anmloc_worker.problem import Problem
 
 SCRIPT = (files(__package__) / "store.lua").read_text()
 FAST_QUEUE, SLOW_QUEUE = "anmloc", "anmloc-slow"
-ENDED_CHANNEL = "anmloc:ended"
 # Of a job's record, its payload and its result together.
 FORMAT = 1
 # A Redis that is silent for this long counts as away.
@@ -48,19 +47,19 @@ class Record:
     created_at: float
     started_at: float | None
     finished_at: float | None
-    result: bytes | None
-    error: bytes | None
-    frame: bytes | None  # the station's pose and the link, which a plot needs beside the result
+    result: str | None
+    error: str | None
+    frame: str | None  # the station's pose and the link, which a plot needs beside the result
 
     @classmethod
-    def from_reply(cls, job_id: str, reply: Sequence[bytes]) -> Record:
-        fields = as_mapping(reply)
+    def from_reply(cls, reply: bytes) -> Record:
+        fields = orjson.loads(reply)
         return cls(
-            id=job_id,
+            id=fields["id"],
             format=int(fields["format"]),
-            kind=fields["kind"].decode(),
-            owner=fields["owner"].decode(),
-            status=fields["status"].decode(),
+            kind=fields["kind"],
+            owner=fields["owner"],
+            status=fields["status"],
             tries=int(fields.get("tries", 0)),
             created_at=float(fields["created_at"]),
             started_at=float(fields["started_at"]) if "started_at" in fields else None,
@@ -75,18 +74,14 @@ class Record:
         return self.status in ("succeeded", "failed")
 
 
-def as_mapping(reply: Sequence[bytes]) -> dict[str, bytes]:
-    return {name.decode(): value for name, value in zip(reply[::2], reply[1::2], strict=True)}
-
-
 def sweep_arguments(alive: Iterable[str], exited: Mapping[str, str]) -> tuple[str | bytes, ...]:
     return "sweep", orjson.dumps(list(alive)), orjson.dumps(exited), _SWEEP_PROBLEMS
 
 
 def log_swept(failed: Iterable[Any]) -> None:
     """The log lines of jobs that a sweep has failed, since no worker lives to write them."""
-    for job_id, code, reply in failed:
-        job = Record.from_reply(job_id.decode(), reply)
+    for code, reply in failed:
+        job = Record.from_reply(reply)
         log.warning(
             "job", id=job.id, kind=job.kind, status="failed", tries=job.tries, error=code.decode()
         )

@@ -9,7 +9,6 @@ local CANCELLED = 'anmloc:cancelled'  -- sorted set: worker -> when its job was 
 local BYTES = 'anmloc:bytes'          -- size of all stored payloads
 local COUNTERS = 'anmloc:counters'    -- hash: metric series -> value
 local SWEEPS = 'anmloc:sweeps'        -- hash: `last`, `since` (the last gap), `staffed` (by a worker)
-local ENDED = 'anmloc:ended'          -- channel: ids of jobs that ended or were deleted
 local function record(id) return 'anmloc:job:' .. id end
 local function payload(id) return 'anmloc:payload:' .. id end
 local function repeats(digest) return 'anmloc:idempotency:' .. digest end
@@ -23,6 +22,7 @@ local LONGEST_WAIT_S = 86400  -- in the queue: ends the jobs of a deployment wit
 local WORKER_START_S = 120    -- without a worker for less, one may be warming up
 local OVERDUE_S = 30          -- past its time limit, a job's outcome must have been lost
 local CANCEL_GRACE_S = 1      -- about what it costs to replace a worker
+local SMALL_BYTES = 65536     -- Redis drops a subscriber that is megabytes behind
 
 local call = redis.call
 local clock = call('TIME')
@@ -30,6 +30,17 @@ local stamp = string.format('%d.%06d', clock[1], clock[2])
 local now = tonumber(stamp)
 
 local function get(id, ...) return unpack(call('HMGET', record(id), ...)) end
+
+-- A hash goes out as one JSON text, which Python reads far faster than a reply of many parts.
+local function as_json(key, fields)
+  local flat = call('HGETALL', key)
+  for at = 1, #flat, 2 do fields[flat[at]] = flat[at + 1] end
+  return cjson.encode(fields)
+end
+
+local function describe(id)
+  return call('EXISTS', record(id)) == 1 and as_json(record(id), {id = id}) or ''
+end
 
 local function count(increments)
   for series, amount in pairs(cjson.decode(increments)) do
@@ -54,13 +65,21 @@ local function put_back(id)
   call('LPUSH', queue(name), id)
 end
 
--- Drops all that only an unfinished job needs, and wakes those who wait for it.
+-- Drops all that only an unfinished job needs.
 local function release(id)
   stop_running(id)
   if call('ZREM', WAITING, id) == 1 then call('LREM', queue(get(id, 'queue') or ''), 0, id) end
   call('DECRBY', BYTES, call('STRLEN', payload(id)))
   call('UNLINK', payload(id), ticket(id))
-  call('PUBLISH', ENDED, id)
+end
+
+-- Tells the API processes that wait for a job to look. With its record, they need not.
+local function notify(id, with_record)
+  local listeners = get(id, 'listeners')
+  if not listeners then return end
+  call('HDEL', record(id), 'listeners')
+  local news = with_record and id .. ' ' .. describe(id) or id
+  for channel in string.gmatch(listeners, '%S+') do call('PUBLISH', channel, news) end
 end
 
 local function conclude(id, status, outcome)
@@ -71,6 +90,7 @@ local function conclude(id, status, outcome)
   call('PEXPIRE', record(id), ttl_ms)
   if digest then call('PEXPIRE', repeats(digest), ttl_ms) end
   call('HINCRBYFLOAT', COUNTERS, 'jobs|' .. kind .. '|' .. status, 1)
+  notify(id, #outcome <= SMALL_BYTES)
 end
 
 local operations = {}
@@ -80,7 +100,7 @@ function operations.submit(id, most_jobs, most_bytes, fields, data, ...)
   local earlier = fields.idempotency and call('GET', repeats(fields.idempotency)) or id
   if call('EXISTS', record(earlier)) == 1 then
     if (get(earlier, 'fingerprint') or nil) ~= fields.fingerprint then return {'conflict'} end
-    return {'stored', earlier, call('HGETALL', record(earlier))}
+    return {'stored', describe(earlier)}
   end
   local held = tonumber(call('GET', BYTES) or 0)
   if call('ZCARD', WAITING) >= tonumber(most_jobs) then return {'full', 'jobs'} end
@@ -99,10 +119,20 @@ function operations.submit(id, most_jobs, most_bytes, fields, data, ...)
   call('ZADD', WAITING, stamp, id)
   call('HSET', ticket(id), ...)
   call('RPUSH', queue(fields.queue), id)
-  return {'stored', id, flat}
+  return {'stored', describe(id)}
 end
 
-function operations.read(id) return call('HGETALL', record(id)) end
+-- With a `channel`, the job's end will be announced there.
+function operations.read(id, channel)
+  if channel then
+    local status, listeners = get(id, 'status', 'listeners')
+    listeners = listeners or ''
+    if (status == 'queued' or status == 'running') and not listeners:find(channel, 1, true) then
+      call('HSET', record(id), 'listeners', listeners .. ' ' .. channel)
+    end
+  end
+  return describe(id)
+end
 
 function operations.delete(id, owner)
   local its_owner, status, worker, digest, kind =
@@ -112,6 +142,7 @@ function operations.delete(id, owner)
   if status == 'queued' or status == 'running' then
     release(id)
     call('HINCRBYFLOAT', COUNTERS, 'jobs|' .. kind .. '|cancelled', 1)
+    notify(id, false)
   end
   if digest then call('DEL', repeats(digest)) end
   call('UNLINK', record(id))
@@ -140,7 +171,7 @@ function operations.claim(id, worker, timeout_s)
   elseif status ~= 'running' or holder ~= worker then
     return {'gone'}
   end
-  return {'claimed', operations.read(id), call('GET', payload(id)) or ''}
+  return {'claimed', describe(id), call('GET', payload(id)) or ''}
 end
 
 -- The first outcome stands, even from a worker that had been given up.
@@ -198,7 +229,7 @@ function operations.sweep(alive, exited, problems)
   local failed = {}
   local function fail(id, code)
     conclude(id, 'failed', problems[code])
-    table.insert(failed, {id, code, operations.read(id)})
+    table.insert(failed, {code, describe(id)})
   end
   for _, id in ipairs(call('ZRANGE', RUNNING, 0, -1)) do
     local worker, tries = get(id, 'worker', 'tries')
@@ -236,7 +267,7 @@ operations.workers = live_workers
 function operations.census()
   return {
     live_workers(), call('ZCARD', WAITING), call('ZCARD', RUNNING), call('GET', BYTES) or 0,
-    call('HGETALL', COUNTERS),
+    as_json(COUNTERS, {}),
   }
 end
 

@@ -51,7 +51,7 @@ class WorkerStore:
         """Marks a job as running. A deferred job is slow, and went back to its queue."""
         verdict, *rest = self._script(args=("claim", job_id, worker, timeout_s))
         if verdict == b"claimed":
-            return Claim(Record.from_reply(job_id, rest[0]), rest[1])
+            return Claim(Record.from_reply(rest[0]), rest[1])
         return "deferred" if verdict == b"deferred" else "gone"
 
     def finish(
