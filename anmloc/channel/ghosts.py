@@ -21,7 +21,9 @@ MUCH_WEAKER = 0.003
 TELLING = 2
 
 
-def find(paths: Paths, grid_shape: tuple[int, int, int]) -> tuple[Flags, Reals] | None:
+def find(
+    paths: Paths, grid_shape: tuple[int, int, int], least_energy: float
+) -> tuple[Flags, Reals] | None:
     """Which paths are ghosts, and the deviation (3,) of the error common to all frequencies."""
     energies = paths.energies
     if energies.min() > WEAKER * energies.max():
@@ -38,6 +40,11 @@ def find(paths: Paths, grid_shape: tuple[int, int, int]) -> tuple[Flags, Reals] 
     ghosts = (in_line | (agree[:, :, 0] & (shares < MUCH_WEAKER))).any(axis=0)
     strongest = energies.argmax()
     along = in_line[strongest, :, None] & ~agree[strongest]
+    seen = along.sum(axis=0)
+    if seen.max() < TELLING:
+        return ghosts, np.zeros(3)
+    # Every cell has its ghost. Those not seen are taken as half of the least that can be.
+    unseen = np.maximum(np.array(grid_shape) - 1 - seen, 0) * least_energy / energies[strongest] / 2
     # Phase errors of mean square ε tilt N elements by √(12ε/N) / 2π of a cell.
-    errors = shares[strongest] @ along * (along.sum(axis=0) >= TELLING)
+    errors = shares[strongest] @ along + unseen
     return ghosts, np.sqrt(12 * errors * cells) / (2 * np.pi) * cells

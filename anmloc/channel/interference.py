@@ -12,15 +12,14 @@ from anmloc.channel.clusters import Paths
 from anmloc.channel.estimate import FALSE_FIX_RATE, path_threshold
 from anmloc.channel.slide import Fit, Problem
 from anmloc.model.numerics import Complexes, Flags, Reals, wrap
-from anmloc.model.sounding import Sounding
 
 # A beam with this many times the mean noise power has a noise level of its own.
 LOUD_BEAM = 1.5
 # A path can stand out of its own beam only if the beam has this many thresholds' worth of samples.
 SAMPLES_PER_THRESHOLD = 4
-# A smear has at least this many paths, within 13 dB of the strongest. They agree to this share of
+# A smear has at least this many paths, within 15 dB of the strongest. They agree to this share of
 # a cell, and leave no gap of this share of their axis.
-SMEAR_PATHS, SMEAR_RANGE = 4, 0.05
+SMEAR_PATHS, SMEAR_RANGE = 4, 0.03
 SMEAR_CELLS, SMEAR_GAP = 0.2, 0.4
 
 
@@ -63,13 +62,16 @@ def _beam_noise(problem: Problem, fit: Fit | None, rx: Complexes) -> Reals:
     return levels
 
 
-def is_smeared(sounding: Sounding, frequencies: Reals, snr: Reals) -> bool:
+def is_smeared(problem: Problem, paths: Paths) -> bool:
     """Whether the strongest path has like ones all around one axis, which agree with it on the
     other two. No room does that; pilots with wrong phases along that axis do."""
-    if len(snr) < SMEAR_PATHS:
+    frequencies, energies = paths.frequencies, paths.energies
+    if len(energies) < SMEAR_PATHS:
         return False
-    offsets = wrap(frequencies - frequencies[snr.argmax()], 1.0)[snr > SMEAR_RANGE * snr.max()]
-    agree = abs(offsets) * sounding.grid_shape < SMEAR_CELLS
+    # Atoms that cancel each other can each hold more energy than the samples do.
+    strong = energies > SMEAR_RANGE * min(energies.max(), problem.energy)
+    offsets = wrap(frequencies[strong] - frequencies[energies.argmax()], 1.0)
+    agree = abs(offsets) * problem.sounding.grid_shape < SMEAR_CELLS
     for axis in range(3):
         line = np.sort(offsets[np.delete(agree, axis, 1).all(axis=1), axis])
         if len(line) >= SMEAR_PATHS and np.diff(line, append=line[0] + 1).max() < SMEAR_GAP:

@@ -101,7 +101,8 @@ class PosePrior:
         observations, distance = self.observations, bounce.distances(poses)
         lead = np.maximum(observations.lengths.min() - poses[:, ARRIVAL], 0)
         spans = np.empty(poses.shape)
-        spans[:, BEARING], spans[:, FACING] = np.pi, TURN
+        # A station serves its broadside better than its sides: the bearing is uniform in its sine.
+        spans[:, BEARING], spans[:, FACING] = 2 / np.maximum(np.cos(poses[:, BEARING]), 0.1), TURN
         if observations.clock_known:
             spans[:, ARRIVAL] = (distance + lead) ** 2 / (2 * distance)  # uniform over the area
             return spans

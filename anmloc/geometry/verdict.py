@@ -18,6 +18,7 @@ from anmloc.model.numerics import Flags, Integers, Reals, wrap
 CONFIRMING_ODDS = 20.0
 # A pose this many times less likely than the best is excluded.
 EXCLUDING_ODDS = 50.0
+NEARLY_BEST = 0.5
 MOST_ALTERNATIVES = 4
 # Two poses are the same within this many standard deviations of their difference.
 SAME = 4.0
@@ -51,12 +52,16 @@ def judge(observations: Observations, weighed: Weighed, starts: Integers) -> Ver
     twins = same_pose & (levels == levels[:, None]) & (direct == direct[:, None])
     weights = np.exp(log_evidence[rows] - log_evidence[best]) * ~np.tril(twins, -1).any(axis=1)
 
-    support = float(weights @ (same_place[0] & (spares[rows] > 0)))
-    rivalry = float(weights @ ~same_place[0])
+    # Of the nearly best, the winner is the place with most weight over all levels and mirrors.
+    top = int((same_place @ weights * (weights > NEARLY_BEST)).argmax())
+    top = int((same_place[top] & (weights > 0)).argmax())
+    place, pose, best = same_place[top], same_pose[top], int(rows[top])
+    support = float(weights @ (place & (spares[rows] > 0)))
+    rivalry = float(weights @ ~place)
     chance = BLOCKED if observations.clock_known else 1.0
-    odds = np.log(support + 1e-30) + log_evidence[best] - np.log(chance)
-    listed = [0]
-    for row in np.flatnonzero(~same_pose[0] & (weights * EXCLUDING_ODDS > 1)).tolist():
+    odds = np.log(support + 1e-30) + log_evidence[rows[0]] - np.log(chance)
+    listed = [top]
+    for row in np.flatnonzero(~pose & (weights * EXCLUDING_ODDS > 1)).tolist():
         if len(listed) <= MOST_ALTERNATIVES and not same_pose[row, listed].any():
             listed.append(row)
     ends = [*starts[1:].tolist(), None]
@@ -70,8 +75,8 @@ def judge(observations: Observations, weighed: Weighed, starts: Integers) -> Ver
         bounces=np.array(bounces, int),
         spare=int(spares[best]),
         beats_chance=bool(odds > np.log(CONFIRMING_ODDS)),
-        has_rival=bool(rivalry * CONFIRMING_ODDS > weights @ same_place[0]),
-        elsewhere=~same_place[0, listed[1:]],
+        has_rival=bool(rivalry * CONFIRMING_ODDS > weights @ place),
+        elsewhere=~place[listed[1:]],
         alternatives=rows[listed[1:]].tolist(),
     )
 
