@@ -44,7 +44,8 @@ def _refined(problem: Problem, solution: frank_wolfe.Solution, options: Options)
     if options.num_paths not in (None, fit.count):
         flaws.append("path_count_differs")
         fit, step, _ = likelihood.with_count(problem, fit, variance, options.num_paths or 0)
-    variance = frank_wolfe.believed(problem, options.noise_variance, fit.noise_variance(problem))
+    estimated = problem.noise_variance(fit.residual_energy(problem), fit.count)
+    variance = frank_wolfe.believed(problem, options.noise_variance, estimated)
     if options.noise_variance and variance > frank_wolfe.UNDERSTATED_NOISE * options.noise_variance:
         flaws.append("noise_understated")
 

@@ -52,11 +52,12 @@ def minimize(problem: Problem, noise_variance: float | None) -> Solution:
     iterations, interfered = 0, False
     for passes_left in reversed(range(MOST_PASSES)):
         penalty = _penalty(problem, variance, threshold)
+        atoms = None if fit is None else _stationary_atoms(fit, penalty)
         peaks = search.find_peaks(
-            grid, problem.matched if fit is None else fit.matched_residual(problem), penalty
+            grid, problem.matched if fit is None else fit.matched_residual(problem), penalty, atoms
         )
         certificate = float(peaks.heights[0]) / penalty if len(peaks.heights) else 0.0
-        converged = certificate <= 1 + TOLERANCE and (fit is None or _is_stationary(fit, penalty))
+        converged = certificate <= 1 + TOLERANCE and (fit is None or atoms is not None)
         if converged or not passes_left:
             break
         fresh = np.zeros((0, 3))
@@ -85,9 +86,16 @@ def _penalty(problem: Problem, variance: float, threshold: float) -> float:
     return math.sqrt(problem.working_variance(variance) * threshold)
 
 
+def _stationary_atoms(fit: Fit, penalty: float) -> search.Peaks | None:
+    if not _is_stationary(fit, penalty):
+        return None
+    heights = abs(fit.residual_correlations[: fit.count]) / fit.norms
+    return search.highest_first(fit.frequencies, heights)
+
+
 def _is_stationary(fit: Fit, penalty: float) -> bool:
     """Whether each atom's correlation with the residual is λ·gain/|gain|."""
-    pulls = fit.residual_correlations()[: fit.count] / (penalty * fit.norms)
+    pulls = fit.residual_correlations[: fit.count] / (penalty * fit.norms)
     return bool(abs(pulls - fit.gains / abs(fit.gains)).max() <= TOLERANCE)
 
 
@@ -115,7 +123,7 @@ def _slide(
     fit = place(problem, frequencies, np.concatenate([old, np.zeros(len(fresh))]))
     variance = believed(problem, given, fit.noise_variance(problem))
     penalty = _penalty(problem, variance, threshold)
-    heights = abs(fit.residual_correlations()[: fit.count]) / fit.norms
+    heights = abs(fit.residual_correlations[: fit.count]) / fit.norms
     amplitudes = np.maximum(heights - penalty, TOLERANCE * penalty) / fit.norms
     amplitudes[: len(old)] = abs(old)
     fit = refit_gains(fit, penalty, amplitudes)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from anmloc.channel import search
@@ -46,7 +44,7 @@ def refine(problem: Problem, fit: Fit, variance: float, threshold: float) -> tup
 
 def settle(problem: Problem, fit: Fit, variance: float) -> tuple[Fit, Step, int]:
     """Slides without a penalty. Also gives the step that would come next, and the steps taken."""
-    fit, damping = replace(fit, gains=fit.solve_gains()), 1e-6
+    fit, damping = fit.unpenalized(), 1e-6
     step = propose(fit, 0.0, damping)
     for steps in range(MOST_STEPS):
         if step.decrease < SETTLED * variance:
@@ -65,7 +63,7 @@ def with_count(problem: Problem, fit: Fit, variance: float, count: int) -> tuple
     """Drops the least needed atoms, or adds the residual's highest peaks, to get `count`."""
     while fit.count > count:
         fewer = fit.select(np.argsort(-_removal_losses(fit))[:-1])
-        fit = replace(fewer, gains=fewer.solve_gains())
+        fit = fewer.unpenalized()
     grid = search.make_grid(problem.sounding)
     while fit.count < min(count, problem.most_paths):
         matched = fit.matched_residual(problem)
@@ -73,7 +71,7 @@ def with_count(problem: Problem, fit: Fit, variance: float, count: int) -> tuple
         if not len(peak):
             break
         more = place(problem, np.concatenate([fit.frequencies, peak]), np.append(fit.gains, 0))
-        fit = replace(more, gains=more.solve_gains())
+        fit = more.unpenalized()
     return settle(problem, fit, variance)
 
 
@@ -95,7 +93,7 @@ def _prune(problem: Problem, fit: Fit, step: Step, worth: float) -> Fit:
             continue
         kept[atom] = False
         fewer = fit.select(np.flatnonzero(kept))
-        fewer = replace(fewer, gains=fewer.solve_gains())
+        fewer = fewer.unpenalized()
         left = fewer.residual_energy(problem) - 2 * propose(fewer, 0.0, 1e-9).decrease
         if left - energy < worth:
             smallest, energy = fewer, left

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.fft
 
 from anmloc.model.layout import Layout
-from anmloc.model.numerics import TURN, Complexes, Integers, Reals
+from anmloc.model.numerics import TURN, Complexes, Integers, Reals, wrap
 from anmloc.model.sounding import BLOCK_VALUES, Sounding
 
 # Up to this length, a product with the DFT matrix is faster than a zero-padded FFT.
@@ -24,13 +24,15 @@ INTERPOLATION_MARGIN = 0.85
 CLEARLY_ABOVE = 1.3
 # An atom with less than this share of the largest energy is in a null of the beams.
 NULL_ENERGY = 1e-6
+# An interpolated peak is a known one within this share of a grid step, and of its height.
+SAME_PLACE, SAME_HEIGHT = 0.25, 0.01
 MOST_PEAKS = 64
 _MOST_CELLS_A_BLOCK = 2048
 _MOST_POLISH_STEPS = 8
 
 _OFFSETS = np.array([-1, 0, 1])
 _STENCIL = np.stack(np.meshgrid(_OFFSETS, _OFFSETS, _OFFSETS, indexing="ij"), -1).reshape(27, 3)
-_CENTRE, _BELOW, _ABOVE = 13, [4, 10, 12], [22, 16, 14]
+_CENTRE, _BELOW, _ABOVE = 13, np.array([4, 10, 12]), np.array([22, 16, 14])
 
 
 def _finite_differences() -> Reals:
@@ -51,12 +53,15 @@ _DIFFERENCES = _finite_differences()
 class Grid:
     """The search grid, two points to a resolution cell, and what every look at it reuses.
 
+    `along_tx` is the transmit axis's `_real_dft`, unless that axis is long. It divides by the
+    atoms' norms too where they vary along no other; otherwise `inverse_norms` do.
     `scalloping` is the least share of a peak's height that its nearest grid point shows.
     """
 
     sounding: Sounding
     shape: tuple[int, int, int]
-    inverse_norms: Reals
+    along_tx: Reals | None
+    inverse_norms: Reals | None
     least_energy: float
     scalloping: float
 
@@ -76,7 +81,10 @@ def make_grid(sounding: Sounding) -> Grid:
     )
     least = NULL_ENERGY * float(energies.max())
     inverse_norms = (np.maximum(energies, least) ** -0.5).astype(np.float32)
-    return Grid(sounding, shape, inverse_norms, least, scalloping)
+    along_tx = _real_dft(sounding.tx_elements) if sounding.tx_elements <= SHORT_AXIS else None
+    if along_tx is not None and len(inverse_norms) == 1:
+        return Grid(sounding, shape, along_tx * inverse_norms[0].repeat(2), None, least, scalloping)
+    return Grid(sounding, shape, along_tx, inverse_norms, least, scalloping)
 
 
 @lru_cache(maxsize=8)
@@ -86,27 +94,33 @@ def _spacing(layout: Layout) -> tuple[tuple[int, int, int], float]:
     return (delays, rx, tx), float(np.prod([abs(midway[where].mean()) for where in layout.axes]))
 
 
-def find_peaks(grid: Grid, matched: Complexes, level: float) -> Peaks:
+def find_peaks(grid: Grid, matched: Complexes, level: float, known: Peaks | None = None) -> Peaks:
     """The polynomial's peaks around and above `level`, from the residual's `Sounding.match`.
 
     Where the highest is close enough to `level` for it to matter, the heights are exact.
+    `known` are stationary points with their exact heights, which spares polishing those.
     """
     matched = matched.astype(np.complex64, copy=False)
     level = min(level, 1e30)  # within single precision
     cells, stencils = _local_maxima(grid, matched, level * grid.scalloping * GRID_MARGIN)
     if not len(cells):
         return Peaks(np.zeros((0, 3)), np.zeros(0))
-    below, above, centre = stencils[:, _BELOW], stencils[:, _ABOVE], stencils[:, _CENTRE, None]
+    below, above = stencils.take(_BELOW, 1), stencils.take(_ABOVE, 1)
+    centre = stencils[:, _CENTRE, None]
     slope = (above - below) / 2
     shift = slope / np.maximum(2 * centre - above - below, 1e-4 * centre)
     frequencies = (cells + shift) / grid.shape
     heights = centre[:, 0] + (slope * shift).sum(axis=1) / 2
     if centre.max() > CLEARLY_ABOVE * level:
         certain = centre[:, 0] > level
-        return _highest_first(frequencies[certain], heights[certain])
-    peaks = _highest_first(frequencies, heights)
-    close = max(1, np.count_nonzero(peaks.heights > INTERPOLATION_MARGIN * level))
-    return _polish(grid, matched, peaks.frequencies[:close])
+        return highest_first(frequencies[certain], heights[certain])
+    highest = heights.max()
+    close = heights >= min(INTERPOLATION_MARGIN * level, highest)
+    if known is not None and highest <= known.heights[0] * (1 + SAME_HEIGHT):
+        gaps = abs(wrap(frequencies[close, None] - known.frequencies, 1.0)) * grid.shape
+        if (gaps.max(axis=2).min(axis=1) < SAME_PLACE).all():
+            return known
+    return _polish(grid, matched, highest_first(frequencies[close], heights[close]).frequencies)
 
 
 def _local_maxima(grid: Grid, matched: Complexes, floor: float) -> tuple[Integers, Reals]:
@@ -127,8 +141,7 @@ def _local_maxima(grid: Grid, matched: Complexes, floor: float) -> tuple[Integer
             if margin
             else by_delay
         )
-        heights = abs(_along_rx(_along_tx(block)))
-        heights *= grid.inverse_norms
+        heights = _heights(grid, block)
         flat = heights.ravel()
         inner = flat[margin * plane : len(flat) - margin * plane]
         highest = float(inner.max())
@@ -169,7 +182,7 @@ def _polish(grid: Grid, matched: Complexes, frequencies: Reals) -> Peaks:
         moving = moving[abs(steps).max(axis=1) > 1]
         if not len(moving):
             break
-    return _highest_first(frequencies, heights)
+    return highest_first(frequencies, heights)
 
 
 def _stencils(grid: Grid, matched: Complexes, centres: Reals, spacing: Reals) -> Reals:
@@ -186,8 +199,8 @@ def _stencils(grid: Grid, matched: Complexes, centres: Reals, spacing: Reals) ->
     return heights.reshape(count, 27)
 
 
-def _highest_first(frequencies: Reals, heights: Reals) -> Peaks:
-    order = np.argsort(-heights)[:MOST_PEAKS]
+def highest_first(frequencies: Reals, heights: Reals) -> Peaks:
+    order = (-heights).argsort()[:MOST_PEAKS]
     return Peaks(frequencies[order], heights[order])
 
 
@@ -203,12 +216,17 @@ def _delay_spectrum(grid: Grid, matched: Complexes) -> Complexes:
     return spectrum
 
 
-def _along_tx(block: Complexes) -> Complexes:
-    cells = block.shape[2]
-    if cells > SHORT_AXIS:
-        spectrum: Complexes = scipy.fft.ifft(block, _padded(cells), norm="forward")
-        return spectrum
-    return (block.reshape(-1, cells) @ _dft(cells)).reshape(*block.shape[:2], -1)
+def _heights(grid: Grid, block: Complexes) -> Reals:
+    """The polynomial on the grid, from some rows of `_delay_spectrum`."""
+    block, cells = _along_rx(block), block.shape[2]
+    if grid.along_tx is None:
+        heights: Reals = abs(scipy.fft.ifft(block, _padded(cells), norm="forward"))
+    else:
+        spectrum = block.reshape(-1, cells).view(np.float32) @ grid.along_tx
+        heights = abs(spectrum.view(np.complex64)).reshape(*block.shape[:2], -1)
+    if grid.inverse_norms is not None:
+        heights *= grid.inverse_norms
+    return heights
 
 
 def _along_rx(block: Complexes) -> Complexes:
@@ -229,3 +247,9 @@ def _dft(cells: int) -> Complexes:
     phases = np.outer(np.arange(cells), np.arange(points)) * (TURN / points)
     matrix: Complexes = np.exp(1j * phases).astype(np.complex64)
     return matrix
+
+
+@lru_cache(maxsize=8)
+def _real_dft(cells: int) -> Reals:
+    """`_dft` on interleaved real and imaginary parts, which BLAS multiplies half again as fast."""
+    return np.stack([_dft(cells), 1j * _dft(cells)], axis=1).view(np.float32).reshape(2 * cells, -1)

@@ -9,7 +9,8 @@ steps long in the curved valley that two close paths make.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -81,6 +82,7 @@ class Fit:
         """In single precision, which is enough to find its peaks."""
         return problem.sounding.match_blocks(self.residuals(problem), np.complex64)
 
+    @cached_property
     def residual_correlations(self) -> Complexes:
         return self.correlations - self.gram[:, : self.count] @ self.gains
 
@@ -102,6 +104,12 @@ class Fit:
     def noise_variance(self, problem: Problem) -> float:
         """Estimated from what these atoms leave unexplained, without any shrinkage."""
         return problem.noise_variance(self.residual_energy(problem, self.solve_gains()), self.count)
+
+    def with_gains(self, gains: Complexes) -> Fit:
+        return Fit(self.frequencies, self.rows, self.gram, self.correlations, self.norms, gains)
+
+    def unpenalized(self) -> Fit:
+        return self.with_gains(self.solve_gains())
 
     def select(self, kept: Integers) -> Fit:
         """Only the atoms at these positions, with their gains as they are."""
@@ -128,7 +136,7 @@ def place(problem: Problem, frequencies: Reals, gains: Complexes) -> Fit:
 def refit_gains(fit: Fit, penalty: float, amplitudes: Reals) -> Fit:
     """One step of reweighted least squares from `amplitudes`; exact when `penalty` is 0."""
     loading = penalty * fit.norms / amplitudes if penalty else 0.0
-    return replace(fit, gains=fit.solve_gains(loading))
+    return fit.with_gains(fit.solve_gains(loading))
 
 
 @dataclass(frozen=True)
@@ -143,7 +151,7 @@ class Step:
 def propose(fit: Fit, penalty: float, damping: float) -> Step:
     count, amplitudes = fit.count, abs(fit.gains) + 1e-30
     phases = fit.gains / amplitudes
-    pulls = fit.residual_correlations().reshape(4, count) * phases.conj()
+    pulls = fit.residual_correlations.reshape(4, count) * phases.conj()
     descent = np.concatenate([pulls[:1].imag, pulls[:1].real, pulls[1:].real * amplitudes])
     hessian = parameter_gram(fit.gram, fit.gains, phases)
     diagonal = hessian.reshape(-1)[:: 5 * count + 1].reshape(5, count)

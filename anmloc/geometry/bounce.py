@@ -50,13 +50,10 @@ def distances(poses: Reals) -> Reals:
     return poses[:, DISTANCE if poses.shape[1] > DISTANCE else ARRIVAL]
 
 
-def positions(poses: Reals) -> Complexes:
-    points: Complexes = distances(poses) * np.exp(1j * poses[:, BEARING])
-    return points
-
-
-def orientations(poses: Reals) -> Reals:
-    return poses[:, BEARING] + np.pi - poses[:, FACING]
+def in_plane(poses: Reals) -> Reals:
+    """Rows of x, y and heading."""
+    points = distances(poses) * np.exp(1j * poses[:, BEARING])
+    return np.array([points.real, points.imag, poses[:, BEARING] + np.pi - poses[:, FACING]]).T
 
 
 def evaluate(readings: Readings, poses: Reals, window_m: float) -> Bounces:

@@ -22,13 +22,14 @@ class Fit:
     """`state` and `paths` are as in `trace`. The two 4×4 matrices are of x, y, heading and bias.
 
     `covariance` follows from the weights that were used, and `bound` from the paths' CRLB.
+    `growth` is the ratio of their variances of position.
     """
 
     state: Reals
     paths: Reals
-    chi_square: float
     covariance: Reals
     bound: Reals
+    growth: float
 
 
 def fit(
@@ -36,7 +37,7 @@ def fit(
     used: Integers,
     line_of_sight: bool,
     state: Reals,
-    slack: Reals,
+    slack: Reals | None,
     bias_information: float = 0.0,
 ) -> Fit:
     """Levenberg-Marquardt from `state` on the paths `used`, of which a direct one is the first.
@@ -44,7 +45,9 @@ def fit(
     `slack` (K, 3) adds to the paths' variances. `bias_information` holds the bias near its start.
     """
     rows = (3 * used[:, None] + np.arange(3)).ravel()
-    covariance = observations.covariance[rows][:, rows] + np.diag(slack.ravel()[rows])
+    covariance = observations.covariance.take(rows, 0).take(rows, 1)
+    if slack is not None:
+        covariance += np.diag(slack.ravel()[rows])
     weights, measured, start = invert(covariance), observations.values[used], state[BIAS]
 
     def linearize(state: Reals) -> tuple[Reals, Reals, Reals, float]:
@@ -71,7 +74,7 @@ def fit(
         step = solve_positive(damped, descent)
         promised = float(step @ descent)
         if promised < SETTLED and damping <= 1e-12 and _is_short(step, state):
-            state, cost = state + step, max(cost - promised, 0.0)
+            state = state + step
             break
         trial = linearize(state + step)
         if trial[3] < cost:
@@ -83,12 +86,13 @@ def fit(
             damping = max(damping * 30, 1e-7)
 
     spread = bound = pose_covariance(information, observations.clock_known)
-    if observations.covariance is not observations.bound or slack.any() or bias_information:
+    if observations.covariance is not observations.bound or slack is not None or bias_information:
         ideal = jacobian.T @ invert(observations.bound[rows][:, rows]) @ jacobian
         bound = pose_covariance(ideal, observations.clock_known)
-    if np.trace(spread[:2, :2]) < np.trace(bound[:2, :2]) and not bias_information:
-        spread = bound
-    return Fit(state, paths, cost, spread, bound)
+    growth = float((spread[0, 0] + spread[1, 1]) / (bound[0, 0] + bound[1, 1]))
+    return Fit(
+        state, paths, bound if growth < 1 and not bias_information else spread, bound, growth
+    )
 
 
 def _is_short(step: Reals, state: Reals) -> bool:

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from anmloc.geometry import bounce
 from anmloc.geometry.bounce import ARRIVAL, BEARING, DISTANCE, FACING
 from anmloc.geometry.evidence import Weighed
 from anmloc.geometry.hypotheses import NO_DIRECT
@@ -18,7 +18,8 @@ from anmloc.model.numerics import Flags, Integers, Reals, wrap
 CONFIRMING_ODDS = 20.0
 # A pose this many times less likely than the best is excluded.
 EXCLUDING_ODDS = 50.0
-NEARLY_BEST = 0.5
+# Relative to the best hypothesis: one that may still win, and one that is not counted at all.
+NEARLY_BEST, NEGLIGIBLE = 0.5, 0.005
 MOST_ALTERNATIVES = 4
 # Two poses are the same within this many standard deviations of their difference.
 SAME = 4.0
@@ -43,14 +44,14 @@ def judge(observations: Observations, weighed: Weighed, starts: Integers) -> Ver
     fitting = np.add.reduceat(weighed.members, starts, axis=1) > MEMBER
     spares = fitting.sum(axis=1) + 3 * (weighed.direct != NO_DIRECT) - observations.unknowns
     log_evidence = weighed.log_evidence
-    best = int(log_evidence.argmax())
-    rows = np.flatnonzero(log_evidence > log_evidence[best] - np.log(4 * EXCLUDING_ODDS))
-    rows = rows[np.argsort(-log_evidence[rows], kind="stable")]
+    rows = (-log_evidence).argsort(kind="stable")
+    odds = np.exp(log_evidence[rows] - log_evidence[rows[0]])
+    rows = rows[: np.count_nonzero(odds > NEGLIGIBLE)]
     same_place, same_pose = _compare(weighed.poses[rows], weighed.covariances[rows])
     # Several starts may have reached one fit.
     levels, direct = weighed.levels[rows], weighed.direct[rows]
     twins = same_pose & (levels == levels[:, None]) & (direct == direct[:, None])
-    weights = np.exp(log_evidence[rows] - log_evidence[best]) * ~np.tril(twins, -1).any(axis=1)
+    weights = odds[: len(rows)] * (twins.argmax(axis=1) == np.arange(len(rows)))
 
     # Of the nearly best, the winner is the place with most weight over all levels and mirrors.
     top = int((same_place @ weights * (weights > NEARLY_BEST)).argmax())
@@ -59,22 +60,19 @@ def judge(observations: Observations, weighed: Weighed, starts: Integers) -> Ver
     support = float(weights @ (place & (spares[rows] > 0)))
     rivalry = float(weights @ ~place)
     chance = BLOCKED if observations.clock_known else 1.0
-    odds = np.log(support + 1e-30) + log_evidence[rows[0]] - np.log(chance)
+    log_odds = math.log(support / chance + 1e-30) + log_evidence[rows[0]]
     listed = [top]
     for row in np.flatnonzero(~pose & (weights * EXCLUDING_ODDS > 1)).tolist():
         if len(listed) <= MOST_ALTERNATIVES and not same_pose[row, listed].any():
             listed.append(row)
-    ends = [*starts[1:].tolist(), None]
-    members = weighed.members[best]
-    bounces = [
-        starts[path] + members[starts[path] : ends[path]].argmax()
-        for path in np.flatnonzero(fitting[best])
-    ]
+    members, edges = weighed.members[best], [*starts.tolist(), None]
+    spans = [edges[path : path + 2] for path in fitting[best].nonzero()[0].tolist()]
+    bounces = [start + members[start:end].argmax() for start, end in spans]
     return Verdict(
         best=best,
         bounces=np.array(bounces, int),
         spare=int(spares[best]),
-        beats_chance=bool(odds > np.log(CONFIRMING_ODDS)),
+        beats_chance=bool(log_odds > math.log(CONFIRMING_ODDS)),
         has_rival=bool(rivalry * CONFIRMING_ODDS > weights @ place),
         elsewhere=~place[listed[1:]],
         alternatives=rows[listed[1:]].tolist(),
@@ -84,11 +82,11 @@ def judge(observations: Observations, weighed: Weighed, starts: Integers) -> Ver
 def _compare(poses: Reals, covariances: Reals) -> tuple[Flags, Flags]:
     """For each pair of poses, whether they agree in position, and in heading too."""
     distance = DISTANCE if poses.shape[1] > DISTANCE else ARRIVAL
-    columns = [distance, BEARING, FACING]
-    values = np.column_stack([bounce.distances(poses), poses[:, BEARING], poses[:, FACING]])
+    columns = np.array([distance, BEARING, FACING])
+    values = poses.take(columns, 1)
     gaps = values - values[:, None]
     gaps[:, :, 1:] = wrap(gaps[:, :, 1:])
-    variances = abs(covariances[:, columns, columns])
+    variances = abs(covariances.diagonal(0, 1, 2).take(columns, 1))
     agree = gaps * gaps < SAME**2 * (variances + variances[:, None])
     same_place = agree[:, :, 0] & agree[:, :, 1]
     return same_place, same_place & agree[:, :, 2]

@@ -34,8 +34,7 @@ def parameter_covariance(gram: Complexes, gains: Complexes, noise_variance: floa
     """The bound on `parameter_gram`'s 5K parameters, with gains as imaginary and real parts."""
     count = len(gains)
     information = parameter_gram(gram, gains, np.ones(count, complex)) * (2 / noise_variance)
-    frequencies = np.arange(2 * count, 5 * count)
-    information[frequencies, frequencies] += 1 / UNMEASURED_VARIANCE
+    information.reshape(-1)[:: 5 * count + 1][2 * count :] += 1 / UNMEASURED_VARIANCE
     return invert(information)
 
 

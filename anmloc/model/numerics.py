@@ -33,6 +33,6 @@ def invert(information: Reals) -> Reals:
     scale = 1 / np.sqrt(np.maximum(information.diagonal(), 1e-100))
     scales = scale[:, None] * scale
     balanced = information * scales
-    np.fill_diagonal(balanced, 1 + 1e-13)
+    balanced.flat[:: len(balanced) + 1] = 1 + 1e-13
     inverse: Reals = np.linalg.inv(balanced) * scales
     return inverse
