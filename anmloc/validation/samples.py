@@ -32,6 +32,8 @@ def usable(arrays: Mapping[str, ComplexArray]) -> dict[str, ComplexArray]:
 def used_subcarriers(received: ComplexArray, pilots: ComplexArray | None) -> NDArray[np.bool_]:
     """Which subcarriers carry pilots or, in a channel estimate, any value at all."""
     telling = received if pilots is None else pilots
+    if telling[..., 0, 0].all():  # the usual case, told without a pass over all values
+        return np.ones(len(received), bool)
     return np.broadcast_to(telling.any(axis=(-2, -1)), len(received))
 
 
