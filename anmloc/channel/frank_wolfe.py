@@ -52,12 +52,11 @@ def minimize(problem: Problem, noise_variance: float | None) -> Solution:
     iterations, interfered = 0, False
     for passes_left in reversed(range(MOST_PASSES)):
         penalty = _penalty(problem, variance, threshold)
-        atoms = None if fit is None else _stationary_atoms(fit, penalty)
         peaks = search.find_peaks(
-            grid, problem.matched if fit is None else fit.matched_residual(problem), penalty, atoms
+            grid, problem.matched if fit is None else fit.matched_residual(problem), penalty
         )
         certificate = float(peaks.heights[0]) / penalty if len(peaks.heights) else 0.0
-        converged = certificate <= 1 + TOLERANCE and (fit is None or atoms is not None)
+        converged = certificate <= 1 + TOLERANCE and (fit is None or _is_stationary(fit, penalty))
         if converged or not passes_left:
             break
         fresh = np.zeros((0, 3))
@@ -84,13 +83,6 @@ def believed(problem: Problem, given: float | None, estimated: float) -> float:
 
 def _penalty(problem: Problem, variance: float, threshold: float) -> float:
     return math.sqrt(problem.working_variance(variance) * threshold)
-
-
-def _stationary_atoms(fit: Fit, penalty: float) -> search.Peaks | None:
-    if not _is_stationary(fit, penalty):
-        return None
-    heights = abs(fit.residual_correlations[: fit.count]) / fit.norms
-    return search.highest_first(fit.frequencies, heights)
 
 
 def _is_stationary(fit: Fit, penalty: float) -> bool:

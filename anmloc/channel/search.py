@@ -9,7 +9,7 @@ import numpy as np
 import scipy.fft
 
 from anmloc.model.layout import Layout
-from anmloc.model.numerics import TURN, Complexes, Integers, Reals, wrap
+from anmloc.model.numerics import TURN, Complexes, Integers, Reals
 from anmloc.model.sounding import BLOCK_VALUES, Sounding
 
 # Up to this length, a product with the DFT matrix is faster than a zero-padded FFT.
@@ -24,8 +24,6 @@ INTERPOLATION_MARGIN = 0.85
 CLEARLY_ABOVE = 1.3
 # An atom with less than this share of the largest energy is in a null of the beams.
 NULL_ENERGY = 1e-6
-# An interpolated peak is a known one within this share of a grid step, and of its height.
-SAME_PLACE, SAME_HEIGHT = 0.25, 0.01
 MOST_PEAKS = 64
 _MOST_CELLS_A_BLOCK = 2048
 _MOST_POLISH_STEPS = 8
@@ -94,11 +92,10 @@ def _spacing(layout: Layout) -> tuple[tuple[int, int, int], float]:
     return (delays, rx, tx), float(np.prod([abs(midway[where].mean()) for where in layout.axes]))
 
 
-def find_peaks(grid: Grid, matched: Complexes, level: float, known: Peaks | None = None) -> Peaks:
+def find_peaks(grid: Grid, matched: Complexes, level: float) -> Peaks:
     """The polynomial's peaks around and above `level`, from the residual's `Sounding.match`.
 
     Where the highest is close enough to `level` for it to matter, the heights are exact.
-    `known` are stationary points with their exact heights, which spares polishing those.
     """
     matched = matched.astype(np.complex64, copy=False)
     level = min(level, 1e30)  # within single precision
@@ -113,14 +110,10 @@ def find_peaks(grid: Grid, matched: Complexes, level: float, known: Peaks | None
     heights = centre[:, 0] + (slope * shift).sum(axis=1) / 2
     if centre.max() > CLEARLY_ABOVE * level:
         certain = centre[:, 0] > level
-        return highest_first(frequencies[certain], heights[certain])
-    highest = heights.max()
-    close = heights >= min(INTERPOLATION_MARGIN * level, highest)
-    if known is not None and highest <= known.heights[0] * (1 + SAME_HEIGHT):
-        gaps = abs(wrap(frequencies[close, None] - known.frequencies, 1.0)) * grid.shape
-        if (gaps.max(axis=2).min(axis=1) < SAME_PLACE).all():
-            return known
-    return _polish(grid, matched, highest_first(frequencies[close], heights[close]).frequencies)
+        return _highest_first(frequencies[certain], heights[certain])
+    peaks = _highest_first(frequencies, heights)
+    close = max(1, np.count_nonzero(peaks.heights > INTERPOLATION_MARGIN * level))
+    return _polish(grid, matched, peaks.frequencies[:close])
 
 
 def _local_maxima(grid: Grid, matched: Complexes, floor: float) -> tuple[Integers, Reals]:
@@ -182,7 +175,7 @@ def _polish(grid: Grid, matched: Complexes, frequencies: Reals) -> Peaks:
         moving = moving[abs(steps).max(axis=1) > 1]
         if not len(moving):
             break
-    return highest_first(frequencies, heights)
+    return _highest_first(frequencies, heights)
 
 
 def _stencils(grid: Grid, matched: Complexes, centres: Reals, spacing: Reals) -> Reals:
@@ -199,7 +192,7 @@ def _stencils(grid: Grid, matched: Complexes, centres: Reals, spacing: Reals) ->
     return heights.reshape(count, 27)
 
 
-def highest_first(frequencies: Reals, heights: Reals) -> Peaks:
+def _highest_first(frequencies: Reals, heights: Reals) -> Peaks:
     order = (-heights).argsort()[:MOST_PEAKS]
     return Peaks(frequencies[order], heights[order])
 
