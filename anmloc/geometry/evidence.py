@@ -26,6 +26,8 @@ CONTENDING = 6.0
 # moves too far for its linear model, in radians, or changes a path's chance by this much.
 LINEAR_STRIDE = 0.02
 SWAYED = 0.3
+# It must also still gain this much log evidence a step.
+PROGRESS = 0.3
 # A path that may as well be a stray moves the pose only this many times less than its doubt allows.
 CAUTION = 10.0
 
@@ -87,7 +89,7 @@ def weigh(
         totals = 1 + np.add.reduceat(own, readings.starts, axis=1)
         return own / totals[:, readings.paths], tails, totals
 
-    covariances = None
+    covariances, before = None, np.full(len(poses), -np.inf)
     for _ in range(MOST_STEPS):
         bounces, prior = bounce.evaluate(readings, poses, observations.window_m), belief.at(poses)
         variance = (bounces.levers**2 * variances).sum(axis=1) + 1e-30
@@ -112,6 +114,8 @@ def weigh(
         log_evidence -= 0.5 * np.linalg.slogdet(curvature)[1]
         poses, stride = _move(poses, step)
         restless = (stride > LINEAR_STRIDE) | (abs(members - expected).max(axis=1) > SWAYED)
+        restless &= log_evidence > before + PROGRESS
+        before = np.maximum(before, log_evidence)
         if not (restless & (log_evidence > max(log_evidence.max(), to_beat) - CONTENDING)).any():
             break
     # The odds of a clean scene, where every path is a single bounce, follow from the same terms.

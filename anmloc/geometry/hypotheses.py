@@ -20,9 +20,11 @@ DIRECT_PRIOR_RANGE = 16.0
 MOST_DIRECT_PATHS = 6
 # Sets of bounces are drawn from the strongest paths, as many as keep their number under this.
 MOST_SETS = 4000
+_MOST_PATHS_IN_SETS = 30
 # Poses are screened in blocks of this many pairs of pose and reading.
 SCREEN_BLOCK = 1 << 13
-MOST_SCREENED = 16
+# What passes is fitted at every level of misfit, which makes this many fits at most.
+MOST_FITS = 40
 # A pose from a minimal set predicts another path about this much worse than it was measured.
 SCREEN_WIDENING = 2.0
 # No array is nearer than this to another.
@@ -91,11 +93,11 @@ def beyond_window(direct: Hypotheses, window_m: float) -> Hypotheses:
 def without_direct_path(
     observations: Observations, readings: Readings, priors: Priors
 ) -> Hypotheses:
-    strongest = np.argsort(observations.deficits_db + 1e-6 * np.argsort(observations.lengths))
+    strongest = np.lexsort([observations.lengths, observations.deficits_db])
     strongest = strongest[~priors.repeats[strongest]]
     sizes = np.bincount(readings.paths)[strongest]
     paths, offsets = _sets(tuple(sizes[:_MOST_PATHS_IN_SETS].tolist()), observations.unknowns)
-    sets = readings.starts[strongest][paths] + offsets
+    sets = readings.starts[strongest].take(paths) + offsets
     if observations.clock_known:
         poses = minimal.from_three(readings, sets)
     else:
@@ -151,20 +153,17 @@ def _screen(
     if not observations.clock_known:
         # Seen from far enough, most paths fit. The pose's prior falls off like this.
         scores -= 2 * np.log1p(bounce.distances(poses) / observations.scene_size_m)
-    best = np.argsort(-scores)[: 16 * MOST_SCREENED]
+    best = np.argsort(-scores)[: 3 * MOST_FITS]
 
-    # Sets drawn from the same bounces give the same pose. Two of each are enough.
+    # Sets drawn from the same bounces give the same pose.
     fitting = odds[best] > 3
     fitting[np.arange(len(best)), readings.paths[sets[:, best]]] = True
     angles = np.round(poses[best, BEARING : bounce.FACING + 1] * 3).astype(int)
     keys = np.column_stack([np.packbits(fitting, axis=1), angles, direct[best]]).tolist()
-    seen: dict[tuple[int, ...], int] = {}
-    kept = []
+    first: dict[tuple[int, ...], int] = {}
     for row, key in zip(best.tolist(), map(tuple, keys), strict=True):
-        seen[key] = seen.get(key, 0) + 1
-        if seen[key] <= 2:
-            kept.append(row)
-    chosen = np.array(kept[:MOST_SCREENED], int)
+        first.setdefault(key, row)
+    chosen = np.array(list(first.values())[: MOST_FITS // len(readings.variances)], int)
     members = np.zeros((len(chosen), len(readings.paths)))
     members[np.arange(len(chosen)), sets[:, chosen]] = 1
     return Hypotheses(poses[chosen], direct[chosen], log_priors[chosen], members)
@@ -182,9 +181,6 @@ def _rough_odds(
     density = np.sqrt(variance) / (np.pi * (variance + bounces.misfits**2))
     odds: Reals = np.add.reduceat(density * bounces.room * readings.shares, readings.starts, axis=1)
     return odds
-
-
-_MOST_PATHS_IN_SETS = 30
 
 
 @lru_cache(maxsize=64)
@@ -205,4 +201,4 @@ def _sets(sizes: tuple[int, ...], members: int) -> tuple[Integers, Integers]:
             fewer = by_size[grown - 1]
             more = np.vstack([np.repeat(fewer, size, axis=1), np.tile(own, fewer.shape[1])])
             by_size[grown] = np.hstack([by_size[grown], more])
-    return paths[by_size[members]], offsets[by_size[members]]
+    return paths.take(by_size[members]), offsets.take(by_size[members])

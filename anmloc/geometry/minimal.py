@@ -31,8 +31,8 @@ def distance_from_pair(
 
 def from_three(readings: Readings, sets: Integers) -> Reals:
     """Poses (H, 3) for sets (3, H) of readings, with synchronized clocks."""
-    lengths, (apart, together) = readings.values[0, sets], readings.turns[:, sets]
-    half_turn, offset = _solve(lengths, apart, together, _terms(apart, together))
+    lengths, (apart, together) = readings.values[0].take(sets), readings.turns.take(sets, 1)
+    half_turn, offset = _solve(lengths, apart, together, _terms(apart, together, 2))
     return np.column_stack([abs(offset), *_angles(half_turn, offset)])
 
 
@@ -42,11 +42,13 @@ def from_four(readings: Readings, sets: Integers) -> tuple[Reals, Integers]:
     T is linear in the bias. Two triples must agree on μ, which is a quadratic equation.
     """
     origin = readings.values[0].min()
-    lengths, (apart, together) = readings.values[0, sets] - origin, readings.turns[:, sets]
-    other = [0, 1, 3]
-    first, second = _terms(apart[:3], together[:3]), _terms(apart[other], together[other]).conj()
+    lengths, (apart, together) = (
+        readings.values[0].take(sets) - origin,
+        readings.turns.take(sets, 1),
+    )
+    first, second = _terms(apart, together, 2), _terms(apart, together, 3).conj()
     p, q = (first * lengths[:3]).sum(axis=0), first.sum(axis=0)
-    r, s = (second * lengths[other]).sum(axis=0), second.sum(axis=0)
+    r, s = (second * lengths.take([0, 1, 3], 0)).sum(axis=0), second.sum(axis=0)
     square, linear, constant = (q * s).imag + _TINY, (p * s + q * r).imag / 2, (p * r).imag
     discriminant = linear**2 - square * constant
     root = np.sqrt(abs(discriminant))
@@ -61,9 +63,10 @@ def from_four(readings: Readings, sets: Integers) -> tuple[Reals, Integers]:
     return poses, sets[:, kept]
 
 
-def _terms(apart: Complexes, together: Complexes) -> Complexes:
-    """The three terms of T, without their lengths."""
-    return (together[[2, 0, 1]] * together[[1, 2, 0]].conj()).imag * apart
+def _terms(apart: Complexes, together: Complexes, third: int) -> Complexes:
+    """The three terms of T for members 0, 1 and `third`, without their lengths."""
+    orders = (0, 1, third), (1, third, 0), (third, 0, 1)
+    return np.array([(together[k] * together[j].conj()).imag * apart[i] for i, j, k in orders])
 
 
 def _solve(
