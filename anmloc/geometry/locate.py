@@ -24,8 +24,9 @@ NOTABLE_GROWTH = 2.0
 
 @dataclass(frozen=True)
 class Location:
-    """A fix in the station's frame. `pose` and its matrices are of x, y, heading and bias.
+    """A fix in the station's frame. `pose` and `bound` are of x, y, heading and bias.
 
+    covariance:   2×2, of where the device really is
     used:         the paths that it rests on, a direct one first
     lengths_m:    their fitted lengths, without the bias
     scatterers:   (bounces, 2), in the order of `used`
@@ -81,7 +82,11 @@ def locate(observations: Observations) -> Geometry:
 
     flaws = doubts.find(observations, priors, weighed, verdict, used)
     reasons = tuple(flaws)
-    if slack is not None and fit.growth > NOTABLE_GROWTH:
+    covariance = fit.covariance[:2, :2]
+    scattered = verdict.spread is not None and verdict.spread.trace() > covariance.trace()
+    if verdict.spread is not None and scattered:
+        covariance = covariance + verdict.spread
+    if scattered or (slack is not None and fit.growth > NOTABLE_GROWTH):
         flaws.append("geometric_misfit")
     if not verdict.elsewhere.all() and len(used) > 1:
         flaws.append("ambiguous_orientation")
@@ -90,7 +95,7 @@ def locate(observations: Observations) -> Geometry:
     location = Location(
         pose=fit.state[:POSE_SIZE],
         bound=fit.bound,
-        covariance=fit.covariance,
+        covariance=covariance,
         line_of_sight=clear,
         used=used,
         lengths_m=fit.paths[:, 0] - fit.state[BIAS],

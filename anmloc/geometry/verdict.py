@@ -20,6 +20,8 @@ CONFIRMING_ODDS = 20.0
 EXCLUDING_ODDS = 50.0
 # Relative to the best hypothesis: one that may still win, and one that is not counted at all.
 NEARLY_BEST, NEGLIGIBLE = 0.5, 0.005
+# With this share of the weight at its place, the winner alone gives the ellipse.
+DOMINANT = 0.8
 MOST_ALTERNATIVES = 4
 # Two poses are the same within this many standard deviations of their difference.
 SAME = 4.0
@@ -29,7 +31,11 @@ MEMBER = 0.65
 
 @dataclass(frozen=True)
 class Verdict:
-    """`best` and `alternatives` are rows of `Weighed`, and `bounces` the best one's readings."""
+    """`best` and `alternatives` are rows of `Weighed`, and `bounces` the best one's readings.
+
+    `elsewhere` marks the alternatives that differ in position. `spread` is the 2×2 scatter, about
+    the winner, of the other fits that cannot be told from it.
+    """
 
     best: int
     bounces: Integers
@@ -38,6 +44,7 @@ class Verdict:
     has_rival: bool
     elsewhere: Flags
     alternatives: list[int]
+    spread: Reals | None
 
 
 def judge(observations: Observations, weighed: Weighed, starts: Integers) -> Verdict:
@@ -75,8 +82,19 @@ def judge(observations: Observations, weighed: Weighed, starts: Integers) -> Ver
         beats_chance=bool(log_odds > math.log(CONFIRMING_ODDS)),
         has_rival=bool(rivalry * CONFIRMING_ODDS > weights @ place),
         elsewhere=~place[listed[1:]],
+        spread=_spread(weighed.poses[rows], weights * place, top),
         alternatives=rows[listed[1:]].tolist(),
     )
+
+
+def _spread(poses: Reals, weights: Reals, top: int) -> Reals | None:
+    total = weights.sum()
+    if weights[top] > DOMINANT * total:
+        return None
+    offsets = bounce.in_plane(poses)[:, :2]
+    offsets -= offsets[top]
+    spread: Reals = (offsets.T * weights) @ offsets / total
+    return spread
 
 
 def _compare(poses: Reals, covariances: Reals) -> tuple[Flags, Flags]:

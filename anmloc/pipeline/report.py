@@ -125,7 +125,7 @@ def _in_world(request: Request | PathsRequest, x: float, y: float) -> tuple[floa
 
 
 def _ellipse(covariance: Reals, turn: float) -> Fields:
-    (xx, xy), (_, yy) = covariance[:2, :2].tolist()
+    (xx, xy), (_, yy) = covariance.tolist()
     mean, lean = (xx + yy) / 2, complex((xx - yy) / 2, xy)
     return {
         "confidence": CONFIDENCE,
