@@ -115,12 +115,19 @@ def largest_bodies():
         arrays["base_station"] = {"array": {"elements": n_tx}}
         return json.dumps(REQUEST | arrays | fields, separators=(",", ":"))
 
-    def counts(*shape):
+    def counts(*shape, paths=0):
         pairs = rng.integers(-300, 300, (*shape, 2), "<i2")
         pairs[..., 0] += 100  # one path, so that there is something to refine
+        for frequencies in rng.random((paths, 3)):
+            phase = sum(
+                np.ix_(*(f * np.arange(n) for f, n in zip(frequencies, shape, strict=True)))
+            )
+            for part, wave in enumerate((np.cos, np.sin)):
+                pairs[..., part] += (100 * wave(2 * np.pi * phase)).astype("<i2")
         return {"base64": base64.b64encode(pairs).decode(), "dtype": "int16", "shape": shape}
 
     yield "channel estimate", request(64, 64, received=counts(4096, 64, 64))
+    yield "many paths", request(1024, 1024, received=counts(16, 1024, 1024, paths=24))
     yield "shared pilots", request(64, 256, received=counts(1024, 64, 380), pilots=counts(256, 380))
     yield "own pilots", request(64, 64, received=counts(4096, 64, 47), pilots=counts(4096, 64, 47))
     beams = {"pilots": counts(1024, 1400), "combiners": counts(1024, 16, 1400)}

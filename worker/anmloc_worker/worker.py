@@ -36,7 +36,7 @@ _SOLVER_SHARE = 0.9
 
 
 class Worker(SimpleWorker):
-    """Takes tickets from RQ, and leaves the bookkeeping of a job to two calls of the store.
+    """Takes ids from RQ's queues, and leaves the bookkeeping of a job to two calls of the store.
 
     RQ's bookkeeping takes more round trips than a fix takes time, notices a dead worker only
     after minutes, and quits when Redis is away.

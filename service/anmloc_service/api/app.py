@@ -44,6 +44,8 @@ def _routes() -> FastAPI:
         description=schema.DESCRIPTION,
         redoc_url=None,
         lifespan=_lifespan,
+        # Exported exceptions could quote samples, and the check costs time on every request.
+        telemetry={"tracing": False, "metrics": False, "logs": False},
         generate_unique_id_function=lambda route: route.name,
         # Without this, Swagger UI shows a badge that it fetches from the internet.
         swagger_ui_parameters={"validatorUrl": None},

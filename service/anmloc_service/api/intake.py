@@ -101,7 +101,8 @@ class Intake:
 
 def _values(body: bytearray) -> int:
     """At least the number of JSON values. Only a body that may be over the mark is counted."""
-    return len(body) if len(body) <= _INLINE_VALUES else body.count(b",") + body.count(b"[")
+    most = len(body) // 2  # each takes a comma or a closing bracket
+    return most if most <= _INLINE_VALUES else body.count(b",") + body.count(b"[")
 
 
 def _send(pipe: IO[bytes], *messages: bytes | bytearray) -> None:
