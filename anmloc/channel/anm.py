@@ -59,7 +59,7 @@ def _refined(problem: Problem, solution: frank_wolfe.Solution, options: Options)
     snr = paths.energies / variance
     twins = paths.merged is not None or hidden.is_tilted(fit, variance)
     shift = hidden.unseen_shift(float(snr.max()), threshold) / sounding.grid_shape[0]
-    if interference.is_smeared(problem, paths):
+    if interference.is_smeared(sounding, paths.frequencies, snr, problem.energy / variance):
         return no_paths(variance, ("pilot_mismatch",))
     least_energy = threshold * problem.working_variance(variance)
     copies, common_blur = ghosts.find(paths, sounding.grid_shape, least_energy) or (None, None)

@@ -58,11 +58,11 @@ def merge(frequencies: Reals, gains: Complexes, gram: Complexes, covariance: Rea
     jacobian[:, :, 0], jacobian[:, :, 1] = by_amplitude * gains.imag, by_amplitude * gains.real
     for axis in range(3):
         jacobian[:, axis, 2 + axis] = shares
-    jacobian = jacobian.reshape(3 * len(members), -1)
+    flat = jacobian.reshape(3 * len(members), -1)
     return Paths(
         frequencies[leaders] + means,
         totals,
-        jacobian @ covariance @ jacobian.T,
+        flat @ covariance @ flat.T,
         energies,
         np.sqrt((shares[:, :, None] * offsets**2).sum(axis=1)),
         members.sum(axis=1) > 1,

@@ -59,7 +59,7 @@ def minimize(problem: Problem, noise_variance: float | None) -> Solution:
         converged = certificate <= 1 + TOLERANCE and (fit is None or _is_stationary(fit, penalty))
         if converged or not passes_left:
             break
-        fresh = np.zeros((0, 3))
+        fresh: Reals = np.zeros((0, 3))
         if certificate > 1 + TOLERANCE:
             fresh, rejected = _choose(problem, peaks, fit, penalty, variance)
             fresh = fresh[: problem.most_paths - (fit.count if fit else 0)]
@@ -87,7 +87,7 @@ def _penalty(problem: Problem, variance: float, threshold: float) -> float:
 
 def _is_stationary(fit: Fit, penalty: float) -> bool:
     """Whether each atom's correlation with the residual is λ·gain/|gain|."""
-    pulls = fit.residual_correlations[: fit.count] / (penalty * fit.norms)
+    pulls = fit.residual_correlations()[: fit.count] / (penalty * fit.norms)
     return bool(abs(pulls - fit.gains / abs(fit.gains)).max() <= TOLERANCE)
 
 
@@ -115,7 +115,7 @@ def _slide(
     fit = place(problem, frequencies, np.concatenate([old, np.zeros(len(fresh))]))
     variance = believed(problem, given, fit.noise_variance(problem))
     penalty = _penalty(problem, variance, threshold)
-    heights = abs(fit.residual_correlations[: fit.count]) / fit.norms
+    heights = abs(fit.residual_correlations()[: fit.count]) / fit.norms
     amplitudes = np.maximum(heights - penalty, TOLERANCE * penalty) / fit.norms
     amplitudes[: len(old)] = abs(old)
     fit = refit_gains(fit, penalty, amplitudes)

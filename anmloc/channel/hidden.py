@@ -18,7 +18,7 @@ TILTED = 4.0
 def is_tilted(fit: Fit, variance: float) -> bool:
     """Whether the residual holds a slope of amplitude over frequency on any of the atoms."""
     by_delay = slice(fit.count, 2 * fit.count)
-    pulls = fit.residual_correlations[by_delay] * fit.gains.conj()
+    pulls = fit.residual_correlations()[by_delay] * fit.gains.conj()
     spread = abs(fit.gains) ** 2 * fit.gram.diagonal()[by_delay].real * variance / 2
     return bool((pulls.imag**2 > TILTED**2 * spread).any())
 

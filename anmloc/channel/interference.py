@@ -12,6 +12,7 @@ from anmloc.channel.clusters import Paths
 from anmloc.channel.estimate import FALSE_FIX_RATE, path_threshold
 from anmloc.channel.slide import Fit, Problem
 from anmloc.model.numerics import Complexes, Flags, Reals, wrap
+from anmloc.model.sounding import Sounding
 
 # A beam with this many times the mean noise power has a noise level of its own.
 LOUD_BEAM = 1.5
@@ -62,16 +63,17 @@ def _beam_noise(problem: Problem, fit: Fit | None, rx: Complexes) -> Reals:
     return levels
 
 
-def is_smeared(problem: Problem, paths: Paths) -> bool:
+def is_smeared(
+    sounding: Sounding, frequencies: Reals, snr: Reals, total_snr: float = np.inf
+) -> bool:
     """Whether the strongest path has like ones all around one axis, which agree with it on the
     other two. No room does that; pilots with wrong phases along that axis do."""
-    frequencies, energies = paths.frequencies, paths.energies
-    if len(energies) < SMEAR_PATHS:
+    if len(snr) < SMEAR_PATHS:
         return False
     # Atoms that cancel each other can each hold more energy than the samples do.
-    strong = energies > SMEAR_RANGE * min(energies.max(), problem.energy)
-    offsets = wrap(frequencies[strong] - frequencies[energies.argmax()], 1.0)
-    agree = abs(offsets) * problem.sounding.grid_shape < SMEAR_CELLS
+    strong = snr > SMEAR_RANGE * min(snr.max(), total_snr)
+    offsets = wrap(frequencies[strong] - frequencies[snr.argmax()], 1.0)
+    agree = abs(offsets) * sounding.grid_shape < SMEAR_CELLS
     for axis in range(3):
         line = np.sort(offsets[np.delete(agree, axis, 1).all(axis=1), axis])
         if len(line) >= SMEAR_PATHS and np.diff(line, append=line[0] + 1).max() < SMEAR_GAP:

@@ -10,7 +10,7 @@ import scipy.fft
 
 from anmloc.model.layout import Layout
 from anmloc.model.numerics import TURN, Complexes, Integers, Reals
-from anmloc.model.sounding import BLOCK_VALUES, Sounding
+from anmloc.model.sounding import BLOCK_VALUES, MOST_PLANE_VALUES, Sounding
 
 # Up to this length, a product with the DFT matrix is faster than a zero-padded FFT.
 SHORT_AXIS = 64
@@ -123,7 +123,7 @@ def _local_maxima(grid: Grid, matched: Complexes, floor: float) -> tuple[Integer
     """
     delays, rx, tx = grid.shape
     by_delay, plane = _delay_spectrum(grid, matched), rx * tx
-    step = max(4, BLOCK_VALUES // plane)
+    step = max(4 if plane < MOST_PLANE_VALUES // 4 else 2, BLOCK_VALUES // plane)
     cells: list[Integers] = [np.zeros((0, 3), int)]
     stencils: list[Reals] = [np.zeros((0, 27))]
     for start in range(0, delays, step):
@@ -181,6 +181,10 @@ def _polish(grid: Grid, matched: Complexes, frequencies: Reals) -> Peaks:
 def _stencils(grid: Grid, matched: Complexes, centres: Reals, spacing: Reals) -> Reals:
     """(P, 27): the polynomial on a 3×3×3 stencil around each centre."""
     sounding, count = grid.sounding, len(centres)
+    if count > 1 and 3 * count * matched[0].size > MOST_PLANE_VALUES:
+        return np.vstack(
+            [_stencils(grid, matched, half, spacing) for half in np.array_split(centres, 2)]
+        )
     rows = sounding.factors(centres)[:, None] * sounding.factors(_OFFSETS[:, None] * spacing)
     energies = sounding.atom_energies(rows[..., sounding.axes[1]], rows[..., sounding.axes[2]])
     rows = rows.conj().astype(np.complex64)

@@ -10,7 +10,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -82,7 +81,6 @@ class Fit:
         """In single precision, which is enough to find its peaks."""
         return problem.sounding.match_blocks(self.residuals(problem), np.complex64)
 
-    @cached_property
     def residual_correlations(self) -> Complexes:
         return self.correlations - self.gram[:, : self.count] @ self.gains
 
@@ -99,7 +97,8 @@ class Fit:
         count = self.count
         matrix = self.gram[:count, :count].copy()
         matrix.reshape(-1)[:: count + 1] += loading + _RIDGE * self.norms**2
-        return solve_positive(matrix, self.correlations[:count])
+        gains: Complexes = solve_positive(matrix, self.correlations[:count])
+        return gains
 
     def noise_variance(self, problem: Problem) -> float:
         """Estimated from what these atoms leave unexplained, without any shrinkage."""
@@ -151,7 +150,7 @@ class Step:
 def propose(fit: Fit, penalty: float, damping: float) -> Step:
     count, amplitudes = fit.count, abs(fit.gains) + 1e-30
     phases = fit.gains / amplitudes
-    pulls = fit.residual_correlations.reshape(4, count) * phases.conj()
+    pulls = fit.residual_correlations().reshape(4, count) * phases.conj()
     descent = np.concatenate([pulls[:1].imag, pulls[:1].real, pulls[1:].real * amplitudes])
     hessian = parameter_gram(fit.gram, fit.gains, phases)
     diagonal = hessian.reshape(-1)[:: 5 * count + 1].reshape(5, count)

@@ -31,13 +31,11 @@ def find(observations: Observations) -> Flags:
     later = (lengths > lengths[:, None]) & (weaker_db > -FADING_DB)
     if cells is None:
         same_way = (abs(gaps[:, :, 1:]) < slack / AGREEMENT).all(axis=2)
-        echoes: Flags = (later & same_way).any(axis=0)
-        return echoes
+        return np.asarray((later & same_way).any(axis=0))
     turned = gaps[:, :, 1:]
     if observations.clock_known:
         shrinkage = 1 - lengths[:, None] / np.maximum(lengths, 1e-9)
         turned = turned + values[:, None, 1:] * shrinkage[:, :, None]
     vertical = later & (abs(turned) < slack + CELL_SHARE * cells[1:]).all(axis=2)
     satellites = (weaker_db > SATELLITE_DB) & (abs(gaps) < cells).all(axis=2)
-    echoes = (vertical | satellites).any(axis=0)
-    return echoes
+    return np.asarray((vertical | satellites).any(axis=0))

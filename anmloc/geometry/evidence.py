@@ -89,14 +89,14 @@ def weigh(
         totals = 1 + np.add.reduceat(own, readings.starts, axis=1)
         return own / totals[:, readings.paths], tails, totals
 
-    covariances, before = None, np.full(len(poses), -np.inf)
-    for _ in range(MOST_STEPS):
+    before = np.full(len(poses), -np.inf)
+    for steps in range(MOST_STEPS):
         bounces, prior = bounce.evaluate(readings, poses, observations.window_m), belief.at(poses)
         variance = (bounces.levers**2 * variances).sum(axis=1) + 1e-30
         if not observations.holds_sines:
             most = misfit.most_growth(observations)[readings.paths]
             variance *= misfit.growth(bounces.excess, bounce.distances(poses)[:, None], most)
-        if covariances is None:
+        if not steps:
             covariances = np.linalg.inv(_information(bounces, members / variance, prior))
         # A path is judged with the pose's own error, and pulls fully only once it is a member.
         doubt = abs((bounces.jacobian * (covariances @ bounces.jacobian)).sum(axis=1))

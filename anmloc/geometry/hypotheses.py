@@ -97,7 +97,7 @@ def without_direct_path(
     strongest = strongest[~priors.repeats[strongest]]
     sizes = np.bincount(readings.paths)[strongest]
     paths, offsets = _sets(tuple(sizes[:_MOST_PATHS_IN_SETS].tolist()), observations.unknowns)
-    sets = readings.starts[strongest].take(paths) + offsets
+    sets: Integers = readings.starts[strongest].take(paths) + offsets
     if observations.clock_known:
         poses = minimal.from_three(readings, sets)
     else:

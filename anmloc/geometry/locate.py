@@ -145,11 +145,13 @@ def _start(
     points = bounce.scatterers(distance, excess, readings.values[1, own] - moves[1] - bearing)
     state = np.concatenate([[distance, 0], points]) * np.exp(1j * bearing)
     state[1] = complex(bearing + np.pi - pose[0, FACING], pose[0, ARRIVAL] - distance)
-    return state.view(float)
+    start: Reals = state.view(float)
+    return start
 
 
 def _nearest_angles(readings: Readings, used: Integers, fitted: Reals) -> Reals:
     """Of each used path's readings, the angles nearest to the fitted ones."""
     gaps = abs(wrap(readings.values[1:] - fitted[:, 1:, None])).sum(axis=1)
     nearest = np.where(readings.paths == used[:, None], gaps, np.inf).argmin(axis=1)
-    return readings.values[1:, nearest].T
+    angles: Reals = readings.values[1:, nearest].T
+    return angles

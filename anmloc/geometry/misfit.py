@@ -35,13 +35,16 @@ def level_priors(observations: Observations) -> Reals:
 def variances(observations: Observations) -> Reals:
     """(levels, K, 3), before any `growth`."""
     if observations.cells is None:
-        return observations.variances * STD_FACTORS[:, None, None] ** 2
-    return observations.variances + (CELL_SHARES[:, None, None] * observations.cells) ** 2
+        scaled: Reals = observations.variances * STD_FACTORS[:, None, None] ** 2
+        return scaled
+    widened: Reals = observations.variances + (CELL_SHARES[:, None, None] * observations.cells) ** 2
+    return widened
 
 
 def most_growth(observations: Observations) -> Reals:
     """(K,) a path's variances grow no more than its power falls, and only from a shared std."""
-    return 10 ** (np.minimum(observations.deficits_db, 100) * observations.shared_std / 10)
+    most: Reals = 10 ** (np.minimum(observations.deficits_db, 100) * observations.shared_std / 10)
+    return most
 
 
 def growth(excess: Reals, distance: Reals, most: Reals) -> Reals:

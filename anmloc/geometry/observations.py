@@ -20,11 +20,15 @@ class PathLoss:
     std_db: float
 
     def power_db(self, length_m: Reals) -> Reals:
-        return self.power_at_1m_db - 10 * self.exponent * np.log10(np.maximum(length_m, 1e-9))
+        power_db: Reals = self.power_at_1m_db - 10 * self.exponent * np.log10(
+            np.maximum(length_m, 1e-9)
+        )
+        return power_db
 
     def length_m(self, power_db: Reals) -> Reals:
         decades = (self.power_at_1m_db - power_db) / (10 * self.exponent)
-        return 10 ** np.clip(decades, -3, 6)
+        length_m: Reals = 10 ** np.clip(decades, -3, 6)
+        return length_m
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +89,8 @@ class Observations:
             return lengths
         ordered = np.sort(lengths)
         first = ordered[np.diff(ordered, prepend=ordered[-1] - self.window_m).argmax()]
-        return lengths + self.window_m * (lengths < first)
+        unwrapped: Reals = lengths + self.window_m * (lengths < first)
+        return unwrapped
 
     @cached_property
     def scene_size_m(self) -> float:

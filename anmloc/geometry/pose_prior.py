@@ -61,14 +61,15 @@ class PosePrior:
     ) -> PosePrior:
         clear = direct != NO_DIRECT
         paths = np.where(clear, readings.paths[direct], NO_DIRECT)
-        by_power = ~(members.any(axis=1) | observations.clock_known)
+        by_power = (members.sum(axis=1) == 0) & (not observations.clock_known)
         variances = readings.variances[levels, :, direct]
         return cls(observations, clear, paths, poses[:, :3], variances, by_power)
 
     def at(self, poses: Reals) -> Belief:
         observations, variances, count = self.observations, self.variances, len(poses)
         law, distance = observations.path_loss, bounce.distances(poses)
-        ratios, bent = np.full(count, np.nan), np.zeros(count, bool)
+        ratios: Reals = np.full(count, np.nan)
+        bent = np.zeros(count, bool)
         if law is not None:
             powers_db = np.where(self.clear, observations.powers_db[self.paths], np.nan)
             surplus_db = powers_db - law.power_db(distance)
@@ -78,6 +79,8 @@ class PosePrior:
             bent &= observations.deficits_db[self.paths] > 0
             variances = variances + bent[:, None] * BEND_VARIANCES
 
+        information: Reals
+        gaps: Reals
         if observations.clock_known and self.clear.all():
             information, gaps = 1 / variances, self.anchors - poses
         else:

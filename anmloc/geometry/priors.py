@@ -84,8 +84,9 @@ def log_order(observations: Observations, priors: Priors, arrivals: Reals) -> Re
     # Any path may be the first. Delays that are uniform over a span favour the shortest span.
     lengths = observations.lengths
     spans = ((lengths - arrivals[:, None]) % observations.window_m).max(axis=1)
-    shortest = min(np.ptp(lengths), observations.window_m) + 1e-9
-    return np.maximum(chances, (len(lengths) - 1) * np.log(shortest / np.maximum(spans, shortest)))
+    shortest = float(np.ptp(lengths)) + 1e-9
+    by_span: Reals = (len(lengths) - 1) * np.log(shortest / np.maximum(spans, shortest))
+    return np.maximum(chances, by_span)
 
 
 def direct_power_ratio(path_loss: PathLoss, surplus_db: Reals) -> Reals:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from anmloc.geometry import bounce
 from anmloc.geometry.bounce import ARRIVAL, BEARING, DISTANCE, FACING
 from anmloc.geometry.evidence import Weighed
 from anmloc.geometry.hypotheses import NO_DIRECT

@@ -38,7 +38,10 @@ class Radio:
 
     def frequencies(self, paths: Reals) -> Reals:
         """Of rows of (length, angle at the station, angle at the device)."""
-        return np.column_stack([paths[:, 0], np.sin(paths[:, 1:])]) @ self.to_frequencies
+        frequencies: Reals = (
+            np.column_stack([paths[:, 0], np.sin(paths[:, 1:])]) @ self.to_frequencies
+        )
+        return frequencies
 
     def to_lengths_and_sines(self, covariance: Reals) -> Reals:
         """A (3K, 3K) covariance of frequencies, path by path, as one of lengths and sines."""

@@ -27,7 +27,8 @@ class Bounds:
 
 def random_phases(rng: np.random.Generator, *shape: int) -> Complexes:
     """Values uniform on the unit circle: the paper's pilots."""
-    return np.exp(1j * TURN * rng.random(shape))
+    phases: Complexes = np.exp(1j * TURN * rng.random(shape))
+    return phases
 
 
 def free_space_gains(

@@ -27,6 +27,8 @@ from anmloc.model.numerics import Complexes, Integers, Reals
 
 # Temporaries are built in blocks of about this many values, to bound memory and stay in cache.
 BLOCK_VALUES = 1 << 16
+# Each row that is correlated takes an Nr × Nt plane. More values than this go in several turns.
+MOST_PLANE_VALUES = 1 << 22
 _ALL = slice(None)
 
 
@@ -149,6 +151,10 @@ class Sounding:
 
         `derived` says that the rows are `with_derivatives`, of which half share their delay factor.
         """
+        if len(rows) > 1 and len(rows) * matched[0].size > MOST_PLANE_VALUES:
+            return np.concatenate(
+                [self.correlate(half, matched) for half in np.array_split(rows, 2)]
+            )
         delay, rx, tx = self._split(rows.conj())
         distinct = len(rows) // 2 if derived else len(rows)
         planes = (delay[:distinct] @ matched.reshape(len(matched), -1)).reshape(
@@ -179,7 +185,7 @@ class Sounding:
         heard, pilots = self.beam_gains(flat_rx), self._pilots_by_antenna
         sent = np.zeros((len(flat_tx), heard.shape[1]))
         for block in _blocks(pilots.shape[1], sent.size):
-            sent += (abs(np.tensordot(flat_tx, pilots[:, block], 1)) ** 2).sum(axis=1)
+            sent += (np.abs(np.tensordot(flat_tx, pilots[:, block], 1)) ** 2).sum(axis=1)
         sent *= len(self.indices) / pilots.shape[1]
         heard, sent = heard.reshape(*rx.shape[:-1], -1), sent.reshape(*tx.shape[:-1], -1)
         return heard @ sent.mT

@@ -61,6 +61,8 @@ def finish(request: Request | PathsRequest, measurement: Measurement, started: f
         fields["paths"] = _paths(request, measurement, observations, geometry)
         if geometry.location is not None:
             fields |= _fix(request, observations, geometry.location, oriented=not blind[2])
+            if "not_converged" in codes:
+                fields["fix"] = "unconfirmed"
             codes += ["orientation_unmeasured"] * blind[2]
             codes += warnings.about_paths(
                 observations, geometry.location, None if estimate is None else estimate.merged

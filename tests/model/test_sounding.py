@@ -15,6 +15,7 @@ KINDS = ["estimate", "own", "shared", "own combined", "shared combined"]
 @pytest.fixture(params=[1 << 16, 40], ids=["whole", "in blocks"])
 def block_values(request, monkeypatch):
     monkeypatch.setattr(module, "BLOCK_VALUES", request.param)
+    monkeypatch.setattr(module, "MOST_PLANE_VALUES", request.param)
 
 
 @pytest.fixture(params=KINDS)

@@ -174,7 +174,7 @@ def test_more_paths_asked_for_than_there_are(rng):
 def test_a_solver_that_is_stopped_early_says_so(rng, monkeypatch):
     monkeypatch.setattr(frank_wolfe, "MOST_PASSES", 2)
     result = localize(capture(random_world(rng, 2, 2, bounce_loss_db=12), rng, 30))
-    assert not result.diagnostics.converged
+    assert (result.fix, result.diagnostics.converged) == ("unconfirmed", False)
     assert result.diagnostics.dual_certificate > 1.02
     assert "not_converged" in codes(result)
 
