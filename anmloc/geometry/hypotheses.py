@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from anmloc.geometry import bounce, minimal
-from anmloc.geometry.bounce import ARRIVAL, BEARING
+from anmloc.geometry.bounce import ARRIVAL, BEARING, FACING
 from anmloc.geometry.observations import NEVER, Observations
 from anmloc.geometry.priors import BEYOND_WINDOW, BLOCKED, Priors, log_order
 from anmloc.geometry.readings import Readings
@@ -25,6 +25,8 @@ _MOST_PATHS_IN_SETS = 30
 SCREEN_BLOCK = 1 << 13
 # What passes is fitted at every level of misfit, which makes this many fits at most.
 MOST_FITS = 40
+# Poses that fit the same paths are one within this, in radians and as a share of the distance.
+SAME_POSE = 0.05
 # A pose from a minimal set predicts another path about this much worse than it was measured.
 SCREEN_WIDENING = 2.0
 # No array is nearer than this to another.
@@ -158,8 +160,11 @@ def _screen(
     # Sets drawn from the same bounces give the same pose.
     fitting = odds[best] > 3
     fitting[np.arange(len(best)), readings.paths[sets[:, best]]] = True
-    angles = np.round(poses[best, BEARING : bounce.FACING + 1] * 3).astype(int)
-    keys = np.column_stack([np.packbits(fitting, axis=1), angles, direct[best]]).tolist()
+    places = np.column_stack(
+        [poses[best, BEARING : FACING + 1], np.log(bounce.distances(poses[best]))]
+    )
+    places = np.round(places / SAME_POSE).astype(int)
+    keys = np.column_stack([np.packbits(fitting, axis=1), places, direct[best]]).tolist()
     first: dict[tuple[int, ...], int] = {}
     for row, key in zip(best.tolist(), map(tuple, keys), strict=True):
         first.setdefault(key, row)
