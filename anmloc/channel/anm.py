@@ -66,7 +66,7 @@ def _refined(problem: Problem, solution: frank_wolfe.Solution, options: Options)
     if common_blur is not None and common_blur.any():
         flaws.append("ghost_paths")
     return Estimate(
-        frequencies=paths.frequencies,
+        frequencies=hidden.leading_edges(paths, shift),
         gains=paths.gains,
         covariance=paths.covariance,
         snr=snr,

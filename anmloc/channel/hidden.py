@@ -9,7 +9,11 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
+from anmloc.channel.clusters import Paths
 from anmloc.channel.slide import Fit
+from anmloc.model.numerics import Reals
 
 # Noise alone tilts a path's amplitude by this many standard deviations once in 15,000 paths.
 TILTED = 4.0
@@ -21,6 +25,15 @@ def is_tilted(fit: Fit, variance: float) -> bool:
     pulls = fit.residual_correlations()[by_delay] * fit.gains.conj()
     spread = abs(fit.gains) ** 2 * fit.gram.diagonal()[by_delay].real * variance / 2
     return bool((pulls.imag**2 > TILTED**2 * spread).any())
+
+
+def leading_edges(paths: Paths, shift: float) -> Reals:
+    """The frequencies, with each merged path moved toward its first member. A twin comes later."""
+    if paths.blur is None:
+        return paths.frequencies
+    frequencies = paths.frequencies.copy()
+    frequencies[:, 0] -= np.minimum(paths.blur[:, 0], shift)
+    return frequencies
 
 
 def unseen_shift(snr: float, threshold: float) -> float:

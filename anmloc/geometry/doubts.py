@@ -10,7 +10,8 @@ from anmloc.geometry.readings import tries_every_lobe
 from anmloc.geometry.verdict import CONFIRMING_ODDS, Verdict
 from anmloc.model.numerics import Integers
 
-# With fewer bounces than this, they must carry three times the power that is left unexplained.
+# Fewer bounces than this confirm a fix only if they fit closely, and carry three times the power
+# that is left unexplained.
 FEW_BOUNCES = 3
 # Half of the blocked snapshots may pass a reflection off as direct. The direct path's power must
 # be this much likelier than a reflection's to bring that down to the confirming odds.
@@ -18,14 +19,20 @@ LEAST_POWER_RATIO = CONFIRMING_ODDS * 0.5 * BLOCKED / (1 - BLOCKED)
 
 
 def find(
-    observations: Observations, priors: Priors, weighed: Weighed, verdict: Verdict, used: Integers
+    observations: Observations,
+    priors: Priors,
+    weighed: Weighed,
+    verdict: Verdict,
+    used: Integers,
+    loose: bool,
 ) -> list[str]:
+    """`loose` says that the paths fit only with a notable misfit."""
     doubts = []
     if verdict.spare < 0:
         doubts.append("range_from_power")
     elif verdict.spare == 0:
         doubts.append("lone_path" if len(used) == 1 else "no_spare_paths")
-    elif not verdict.beats_chance:
+    elif not verdict.beats_chance or (loose and verdict.spare < FEW_BOUNCES):
         doubts.append("weak_evidence")
     if verdict.has_rival:
         doubts.append("rival_positions")

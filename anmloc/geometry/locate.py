@@ -80,13 +80,14 @@ def locate(observations: Observations) -> Geometry:
         fit = replace(fit, state=state)
     angles[used] = _nearest_angles(readings, used, fit.paths)
 
-    flaws = doubts.find(observations, priors, weighed, verdict, used)
+    loose = slack is not None and fit.growth > NOTABLE_GROWTH
+    flaws = doubts.find(observations, priors, weighed, verdict, used, loose)
     reasons = tuple(flaws)
     covariance = fit.covariance[:2, :2]
     scattered = verdict.spread is not None and verdict.spread.trace() > covariance.trace()
     if verdict.spread is not None and scattered:
         covariance = covariance + verdict.spread
-    if scattered or (slack is not None and fit.growth > NOTABLE_GROWTH):
+    if scattered or loose:
         flaws.append("geometric_misfit")
     if not verdict.elsewhere.all() and len(used) > 1:
         flaws.append("ambiguous_orientation")
