@@ -2,7 +2,8 @@
 
 Other work on the machine only ever adds time. So the FFT and the methods take turns, the clock is
 the process's CPU time, and each capture keeps its fastest repeat. Captures differ in the work that
-they need, and the median over them is reported.
+they need, and the median over them is reported. The FFT and the fast methods alike are timed on the
+second of two calls, with warm caches.
 """
 
 from __future__ import annotations
@@ -61,8 +62,7 @@ def measure(
     """Times `count` captures of each case, `repeats` times each."""
     seeds = np.random.SeedSequence(seed).generate_state(count)
     captures = {case: [CASES[case](int(each)) for each in seeds] for case in cases}
-    runs: dict[tuple[str, str, int], list[Result]] = {}
-    clocks: dict[tuple[str, str, int], list[float]] = {}
+    runs: dict[tuple[str, str, int], list[tuple[float, Result]]] = {}
     ffts: dict[tuple[str, int], list[float]] = {}
     # Cases take turns too, so that one can be compared with another.
     turns = [(r, case, n) for r in range(repeats) for case in cases for n in range(count)]
@@ -74,17 +74,14 @@ def measure(
             ffts.setdefault((case, number), []).append(time_fft(padded_grid(capture.request)))
             for method, request in _requests(capture, methods).items():
                 if method != SLOW_METHOD or repeat == number == 0:
-                    began = _clock()
-                    result = anmloc.localize(request)
-                    clocks.setdefault((case, method, number), []).append(_clock() - began)
-                    runs.setdefault((case, method, number), []).append(result)
+                    runs.setdefault((case, method, number), []).append(_time_method(request))
 
     measurements = []
     for case in tqdm(cases, "Memory", unit="case", disable=None, leave=False):
         first, timings, memories = captures[case][0], {}, {}
         for method, request in _requests(first, methods).items():
             keys = [key for key in runs if key[:2] == (case, method)]
-            fastest = [_fastest(runs[k], clocks[k], captures[case][k[2]]) for k in keys]
+            fastest = [_fastest(runs[k], captures[case][k[2]]) for k in keys]
             timings[method] = Timing(*map(median, zip(*fastest, strict=True)))
             with fresh_processes(1) as process:
                 memories[method] = process.submit(memory.measure, request).result()
@@ -107,6 +104,14 @@ def time_fft(grid: Complexes) -> float:
     return _clock() - began
 
 
+def _time_method(request: Request) -> tuple[float, Result]:
+    if request.method != SLOW_METHOD:
+        anmloc.localize(request)
+    began = _clock()
+    result = anmloc.localize(request)
+    return _clock() - began, result
+
+
 def _requests(capture: Capture, methods: Sequence[str]) -> dict[str, Request]:
     """The capture for each method that can take it."""
     requests = {}
@@ -118,8 +123,9 @@ def _requests(capture: Capture, methods: Sequence[str]) -> dict[str, Request]:
     return requests
 
 
-def _fastest(results: list[Result], clocks: list[float], capture: Capture) -> tuple[float, ...]:
+def _fastest(runs: list[tuple[float, Result]], capture: Capture) -> tuple[float, ...]:
     """The fields of a `Timing`. The stages' shares come from the least interrupted repeat."""
+    clocks, results = zip(*runs, strict=True)
     result = min(results, key=lambda each: each.diagnostics.compute_s)
     stages, seconds = result.diagnostics, min(clocks)
     scale = seconds / stages.compute_s
