@@ -141,7 +141,7 @@ def largest(site):
     """Peak memory of each process, and the slowest /healthz, for the largest requests."""
     holds = True
     for name, body in largest_bodies():
-        serve, api = site.serve(job_timeout_s=3600)
+        serve, api = site.serve()
         api.await_workers(1)
         peaks, slowest_s = Counter(), 0.0
         with ThreadPoolExecutor() as threads:
