@@ -9,6 +9,7 @@ import numpy as np
 
 from anmloc.channel import search
 from anmloc.channel.estimate import NOISE_FLOOR, detection_threshold
+from anmloc.channel.grid import make_grid
 from anmloc.channel.interference import stands_out
 from anmloc.channel.slide import Fit, Problem, advance, place, propose, refit_gains
 from anmloc.model.numerics import Reals
@@ -45,7 +46,7 @@ def minimize(problem: Problem, noise_variance: float | None) -> Solution:
     λ² is the noise variance times the detection threshold. Where the variance is not given, it
     is estimated from the residual, so λ falls as the paths are found.
     """
-    sounding, grid = problem.sounding, search.make_grid(problem.sounding)
+    sounding, grid = problem.sounding, make_grid(problem.sounding)
     threshold = detection_threshold(sounding)
     fit = None
     variance = believed(problem, noise_variance, problem.noise_variance(problem.energy, 0))

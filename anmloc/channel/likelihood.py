@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from anmloc.channel import search
+from anmloc.channel.grid import make_grid
 from anmloc.channel.slide import Fit, Problem, Step, advance, place, propose
 from anmloc.model.fisher import parameter_gram
 from anmloc.model.numerics import Reals, invert
@@ -64,7 +65,7 @@ def with_count(problem: Problem, fit: Fit, variance: float, count: int) -> tuple
     while fit.count > count:
         fewer = fit.select(np.argsort(-_removal_losses(fit))[:-1])
         fit = fewer.unpenalized()
-    grid = search.make_grid(problem.sounding)
+    grid = make_grid(problem.sounding)
     while fit.count < min(count, problem.most_paths):
         matched = fit.matched_residual(problem)
         peak = search.find_peaks(grid, matched, np.sqrt(variance)).frequencies[:1]

@@ -3,17 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
-import scipy.fft
 
-from anmloc.model.layout import Layout
-from anmloc.model.numerics import TURN, Complexes, Integers, Reals
+from anmloc.channel.grid import Grid, delay_spectrum, polynomial
+from anmloc.model.numerics import Complexes, Integers, Reals
 from anmloc.model.sounding import BLOCK_VALUES, MOST_PLANE_VALUES, Sounding
 
-# Up to this length, a product with the DFT matrix is faster than a zero-padded FFT.
-SHORT_AXIS = 64
 # One look reports peaks down to this share of the highest. Weaker ones wait for the next.
 DYNAMIC_RANGE = 0.15
 # Noise makes some peaks narrower than an atom's own, so the grid may show this much less of them.
@@ -22,8 +18,6 @@ GRID_MARGIN = 0.9
 INTERPOLATION_MARGIN = 0.85
 # With a grid point this far above the level, there is no certificate to be exact about.
 CLEARLY_ABOVE = 1.3
-# An atom with less than this share of the largest energy is in a null of the beams.
-NULL_ENERGY = 1e-6
 MOST_PEAKS = 64
 _MOST_CELLS_A_BLOCK = 2048
 _MOST_POLISH_STEPS = 8
@@ -48,48 +42,11 @@ _DIFFERENCES = _finite_differences()
 
 
 @dataclass(frozen=True)
-class Grid:
-    """The search grid, two points to a resolution cell, and what every look at it reuses.
-
-    `along_tx` is the transmit axis's `_real_dft`, unless that axis is long. It divides by the
-    atoms' norms too where they vary along no other; otherwise `inverse_norms` do.
-    `scalloping` is the least share of a peak's height that its nearest grid point shows.
-    """
-
-    sounding: Sounding
-    shape: tuple[int, int, int]
-    along_tx: Reals | None
-    inverse_norms: Reals | None
-    least_energy: float
-    scalloping: float
-
-
-@dataclass(frozen=True)
 class Peaks:
     """Highest first."""
 
     frequencies: Reals
     heights: Reals
-
-
-def make_grid(sounding: Sounding) -> Grid:
-    shape, scalloping = _spacing(sounding.layout)
-    energies = sounding.atom_energies(
-        _dft(sounding.rx_elements).T.conj(), _dft(sounding.tx_elements).T.conj()
-    )
-    least = NULL_ENERGY * float(energies.max())
-    inverse_norms = (np.maximum(energies, least) ** -0.5).astype(np.float32)
-    along_tx = _real_dft(sounding.tx_elements) if sounding.tx_elements <= SHORT_AXIS else None
-    if along_tx is not None and len(inverse_norms) == 1:
-        return Grid(sounding, shape, along_tx * inverse_norms[0].repeat(2), None, least, scalloping)
-    return Grid(sounding, shape, along_tx, inverse_norms, least, scalloping)
-
-
-@lru_cache(maxsize=8)
-def _spacing(layout: Layout) -> tuple[tuple[int, int, int], float]:
-    delays, rx, tx = (_padded(cells) for cells in layout.grid_shape)
-    midway = np.exp(0.5j / np.array([delays, rx, tx]) @ layout.phase_slopes)
-    return (delays, rx, tx), float(np.prod([abs(midway[where].mean()) for where in layout.axes]))
 
 
 def find_peaks(grid: Grid, matched: Complexes, level: float) -> Peaks:
@@ -122,7 +79,7 @@ def _local_maxima(grid: Grid, matched: Complexes, floor: float) -> tuple[Integer
     The grid is made in blocks of delays, and is never in memory whole.
     """
     delays, rx, tx = grid.shape
-    by_delay, plane = _delay_spectrum(grid, matched), rx * tx
+    by_delay, plane = delay_spectrum(grid, matched), rx * tx
     step = max(4 if plane < MOST_PLANE_VALUES // 4 else 2, BLOCK_VALUES // plane)
     cells: list[Integers] = [np.zeros((0, 3), int)]
     stencils: list[Reals] = [np.zeros((0, 27))]
@@ -134,7 +91,7 @@ def _local_maxima(grid: Grid, matched: Complexes, floor: float) -> tuple[Integer
             if margin
             else by_delay
         )
-        heights = _heights(grid, block)
+        heights = polynomial(grid, block)
         flat = heights.ravel()
         inner = flat[margin * plane : len(flat) - margin * plane]
         highest = float(inner.max())
@@ -180,73 +137,25 @@ def _polish(grid: Grid, matched: Complexes, frequencies: Reals) -> Peaks:
 
 def _stencils(grid: Grid, matched: Complexes, centres: Reals, spacing: Reals) -> Reals:
     """(P, 27): the polynomial on a 3×3×3 stencil around each centre."""
-    sounding, count = grid.sounding, len(centres)
-    if count > 1 and 3 * count * matched[0].size > MOST_PLANE_VALUES:
-        return np.vstack(
-            [_stencils(grid, matched, half, spacing) for half in np.array_split(centres, 2)]
-        )
+    sounding = grid.sounding
     rows = sounding.factors(centres)[:, None] * sounding.factors(_OFFSETS[:, None] * spacing)
     energies = sounding.atom_energies(rows[..., sounding.axes[1]], rows[..., sounding.axes[2]])
-    rows = rows.conj().astype(np.complex64)
+    values = _correlate(sounding, rows.conj().astype(np.complex64), matched)
+    heights: Reals = abs(values) / np.sqrt(np.maximum(energies, grid.least_energy))[:, None]
+    return heights.reshape(len(centres), 27)
+
+
+def _correlate(sounding: Sounding, rows: Complexes, matched: Complexes) -> Complexes:
+    """(P, 3, 3, 3): with each combination of factors from three conjugated rows."""
+    count = len(rows)
+    if count > 1 and 3 * count * matched[0].size > MOST_PLANE_VALUES:
+        return np.vstack([_correlate(sounding, half, matched) for half in np.array_split(rows, 2)])
     delay, rx, tx = (rows[..., where] for where in sounding.axes)
     planes = delay.reshape(3 * count, -1) @ matched.reshape(len(matched), -1)
-    lines = planes.reshape(count, -1, matched.shape[2]) @ tx.transpose(0, 2, 1)
-    values = rx[:, None] @ lines.reshape(count, 3, -1, 3)
-    heights: Reals = abs(values) / np.sqrt(np.maximum(energies, grid.least_energy))[:, None]
-    return heights.reshape(count, 27)
+    lines = planes.reshape(count, -1, matched.shape[2]) @ tx.mT
+    return rx[:, None] @ lines.reshape(count, 3, -1, 3)
 
 
 def _highest_first(frequencies: Reals, heights: Reals) -> Peaks:
     order = (-heights).argsort()[:MOST_PEAKS]
     return Peaks(frequencies[order], heights[order])
-
-
-def _delay_spectrum(grid: Grid, matched: Complexes) -> Complexes:
-    """(grid delays, Nr, Nt). Subcarriers that were not sounded count as zeros."""
-    indices, cells = grid.sounding.indices, grid.sounding.grid_shape[0]
-    if cells <= SHORT_AXIS:
-        flat = _dft(cells)[indices].T @ matched.reshape(len(matched), -1)
-        return flat.reshape(-1, *matched.shape[1:])
-    padded = np.zeros((grid.shape[0], *matched.shape[1:]), np.complex64)
-    padded[indices] = matched
-    spectrum: Complexes = scipy.fft.ifft(padded, axis=0, norm="forward", overwrite_x=True)
-    return spectrum
-
-
-def _heights(grid: Grid, block: Complexes) -> Reals:
-    """The polynomial on the grid, from some rows of `_delay_spectrum`."""
-    block, cells = _along_rx(block), block.shape[2]
-    if grid.along_tx is None:
-        heights: Reals = abs(scipy.fft.ifft(block, _padded(cells), norm="forward"))
-    else:
-        spectrum = block.reshape(-1, cells).view(np.float32) @ grid.along_tx
-        heights = abs(spectrum.view(np.complex64)).reshape(*block.shape[:2], -1)
-    if grid.inverse_norms is not None:
-        heights *= grid.inverse_norms
-    return heights
-
-
-def _along_rx(block: Complexes) -> Complexes:
-    cells = block.shape[1]
-    if cells > SHORT_AXIS:
-        spectrum: Complexes = scipy.fft.ifft(block, _padded(cells), axis=1, norm="forward")
-        return spectrum
-    return _dft(cells).T @ block
-
-
-def _padded(cells: int) -> int:
-    return int(scipy.fft.next_fast_len(2 * cells)) if cells > 1 else 1
-
-
-@lru_cache(maxsize=8)
-def _dft(cells: int) -> Complexes:
-    points = _padded(cells)
-    phases = np.outer(np.arange(cells), np.arange(points)) * (TURN / points)
-    matrix: Complexes = np.exp(1j * phases).astype(np.complex64)
-    return matrix
-
-
-@lru_cache(maxsize=8)
-def _real_dft(cells: int) -> Reals:
-    """`_dft` on interleaved real and imaginary parts, which BLAS multiplies half again as fast."""
-    return np.stack([_dft(cells), 1j * _dft(cells)], axis=1).view(np.float32).reshape(2 * cells, -1)

@@ -36,7 +36,7 @@ def find(
         doubts.append("weak_evidence")
     if verdict.has_rival:
         doubts.append("rival_positions")
-    if weighed.direct[verdict.best] != NO_DIRECT and _is_contradicted(observations, priors, used):
+    if _is_contradicted(observations, priors, used, weighed.direct[verdict.best] != NO_DIRECT):
         doubts.append("strong_path_unexplained")
     if weighed.power_ratios[verdict.best] < LEAST_POWER_RATIO:
         doubts.append("direct_path_power")
@@ -45,7 +45,9 @@ def find(
     return doubts
 
 
-def _is_contradicted(observations: Observations, priors: Priors, used: Integers) -> bool:
+def _is_contradicted(
+    observations: Observations, priors: Priors, used: Integers, clear: bool
+) -> bool:
     """Whether the unexplained paths are too strong to be second bounces.
 
     Where a wall's reflection passes for the direct path, the other walls' reflections do not fit.
@@ -55,6 +57,6 @@ def _is_contradicted(observations: Observations, priors: Priors, used: Integers)
     rivals = ~priors.repeats
     rivals[used] = False
     powers = 10 ** (-observations.deficits_db / 10)
-    left, fitting = powers[rivals], powers[used[1:]]
+    left, fitting = powers[rivals], powers[used[int(clear) :]]
     outweighed = len(fitting) < FEW_BOUNCES and left.sum() > fitting.sum() / 3
     return bool(outweighed or (left > fitting.max()).any())
