@@ -39,10 +39,16 @@ def pack(request: BaseModel) -> bytes:
     return b"".join(parts)
 
 
+def header_of(payload: bytes) -> bytes:
+    return payload[
+        _LENGTH_BYTES : _LENGTH_BYTES + int.from_bytes(payload[:_LENGTH_BYTES], "little")
+    ]
+
+
 def unpack(payload: bytes) -> dict[str, Any]:
     """The request's fields, with arrays as read-only views of `payload`."""
-    offset = _LENGTH_BYTES + int.from_bytes(payload[:_LENGTH_BYTES], "little")
-    header = orjson.loads(payload[_LENGTH_BYTES:offset])
+    text = header_of(payload)
+    header, offset = orjson.loads(text), _LENGTH_BYTES + len(text)
     fields: dict[str, Any] = header["fields"]
     for name, dtype, shape in header["arrays"]:
         fields[name] = np.frombuffer(payload, dtype, math.prod(shape), offset).reshape(shape)

@@ -13,9 +13,12 @@ from anmloc.request import Request
 from anmloc.simulation import simulate
 from anmloc.wire import as_request
 from anmloc_worker import log
-from anmloc_worker.payload import pack, unpack
+from anmloc_worker.known_radios import KnownRadios
+from anmloc_worker.payload import header_of, pack, unpack
 from anmloc_worker.problem import Problem
 from anmloc_worker.store.records import FORMAT, Record
+
+_RADIOS = KnownRadios()
 
 
 @dataclass(frozen=True)
@@ -36,7 +39,7 @@ def perform(job: Record, payload: bytes, time_limit_s: float) -> Outcome:
         if job.kind == "simulation":
             method = "simulation"
             return Outcome("succeeded", _simulate(fields), method, {})
-        request = as_request(fields)
+        request = _RADIOS.request(header_of(payload), fields)
         method = request.method if isinstance(request, Request) else "from-paths"
         result = pipeline.localize(request, time_limit_s=time_limit_s)
         notes = {"fix": result.fix, "warnings": [warning.code for warning in result.warnings]}

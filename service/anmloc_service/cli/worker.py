@@ -24,7 +24,7 @@ def add_workers_argument(parser: argparse.ArgumentParser, fewest: int, note: str
     parser.add_argument(
         "--workers",
         type=whole_number(fewest, _MOST_WORKERS),
-        # Two, so that a slow job leaves one free. Beyond eight, one API process is the limit.
+        # Two, so that a slow job leaves one free. One API process seldom keeps over eight busy.
         default=min(max(os.cpu_count() or 2, 2), 8),
         metavar="N",
         help=f"worker processes (default: one a core, from 2 to 8){note}",
