@@ -95,7 +95,7 @@ class Sounding:
                 total += _inner(self._send(delay, tx, block).reshape(count, -1))
             return total * _inner(rx)
         subcarriers, chains, symbols = self.sample_shape
-        for block in _blocks(
+        for block in self._slices(
             symbols, count * max(chains, 1 if shared else max(count, subcarriers))
         ):
             heard = self._combine(rx, block)
@@ -167,7 +167,7 @@ class Sounding:
     def beam_gains(self, rx: Complexes) -> Reals:
         """(K, G): each receive factor's energy behind each symbol's combiners."""
         assert self.combiners is not None
-        blocks = _blocks(self.combiners.shape[2], len(rx) * self.combiners.shape[1])
+        blocks = self._slices(self.combiners.shape[2], len(rx) * self.combiners.shape[1])
         return np.hstack([(abs(self._combine(rx, block)) ** 2).sum(axis=1) for block in blocks])
 
     def atom_energies(self, rx: Complexes, tx: Complexes) -> Reals:
@@ -184,7 +184,7 @@ class Sounding:
         flat_rx, flat_tx = rx.reshape(-1, self.rx_elements), tx.reshape(-1, self.tx_elements)
         heard, pilots = self.beam_gains(flat_rx), self._pilots_by_antenna
         sent = np.zeros((len(flat_tx), heard.shape[1]))
-        for block in _blocks(pilots.shape[1], sent.size):
+        for block in self._slices(pilots.shape[1], sent.size):
             sent += (np.abs(np.tensordot(flat_tx, pilots[:, block], 1)) ** 2).sum(axis=1)
         sent *= len(self.indices) / pilots.shape[1]
         heard, sent = heard.reshape(*rx.shape[:-1], -1), sent.reshape(*tx.shape[:-1], -1)
@@ -201,7 +201,7 @@ class Sounding:
         pilots = self._pilots_by_antenna
         flat = pilots.reshape(self.tx_elements, -1)
         total = np.zeros((self.tx_elements, self.tx_elements), complex)
-        for block in _blocks(flat.shape[1], min(self.tx_elements, 64)):
+        for block in self._slices(flat.shape[1], min(self.tx_elements, 64)):
             total += _inner(flat[:, block]).T
         covariance: Complexes = total * (len(self.indices) / pilots.shape[1])
         return covariance
@@ -224,7 +224,7 @@ class Sounding:
         """Receive factors behind the combiners: (K, chains, symbols)."""
         assert self.combiners is not None
         combiners = self.combiners[:, :, symbols]
-        flat = (rx.conj() @ combiners.reshape(self.rx_elements, -1)).conj()
+        flat = rx @ combiners.conj().reshape(self.rx_elements, -1)
         return flat.reshape(len(rx), *combiners.shape[1:])
 
     def _send(
@@ -238,12 +238,15 @@ class Sounding:
         return steered * delay[:, subcarriers, None]
 
     def _blocks(self, rows: int) -> Iterator[slice]:
-        return _blocks(len(self.indices), rows * self.sample_shape[2])
+        return self._slices(len(self.indices), rows * self.sample_shape[2])
 
-
-def _blocks(length: int, values_each: int) -> Iterator[slice]:
-    step = max(1, BLOCK_VALUES // max(1, values_each))
-    return (slice(start, start + step) for start in range(0, length, step))
+    def _slices(self, length: int, values_each: int) -> Iterator[slice]:
+        # A block of subcarriers reads all combiners, so large ones call for large blocks.
+        values = (
+            BLOCK_VALUES if self.combiners is None else max(BLOCK_VALUES, self.combiners.size // 8)
+        )
+        step = max(1, values // max(1, values_each))
+        return (slice(start, start + step) for start in range(0, length, step))
 
 
 def _inner(rows: Complexes) -> Complexes:
