@@ -13,8 +13,9 @@ from anmloc.model.numerics import TURN, Complexes, Flags, Reals, wrap
 from anmloc.pipeline.capture import Capture
 from anmloc.request import GivenPath, PathsRequest, PathStd, Request
 
-# Delays are taken from 0 to a whole cycle, and sines around broadside.
-_LOWEST = np.array([0, 0.5, 0.5])
+# Delays are taken from 0 to a whole cycle, and sines around broadside. A delay that only
+# rounding puts below 0 stays there, and does not become the whole window.
+_LOWEST = np.array([1e-12, 0.5, 0.5])
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,7 @@ def from_estimate(request: Request, capture: Capture, estimate: Estimate) -> Mea
     if (estimate.snr < path_threshold(sounding, FALSE_FIX_RATE)).all():
         return Measurement(None, np.zeros((0, 3), bool), estimate, None, noise_variance)
     frequencies = estimate.frequencies - np.floor(estimate.frequencies + _LOWEST)
+    frequencies[:, 0] = np.maximum(frequencies[:, 0], 0)
     # Gains were taken at the axes' centres, where a whole cycle more or less can flip their sign.
     cycles = estimate.frequencies @ sounding.centre + frequencies[:, 0] * capture.first_index
     gains = estimate.gains * capture.gain_unit * np.exp(1j * TURN * cycles)

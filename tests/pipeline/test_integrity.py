@@ -152,6 +152,18 @@ def test_one_device_antenna_gives_a_position_without_an_orientation(rng):
     assert "orientation_unmeasured" in codes(result)
 
 
+def test_a_delay_of_zero_does_not_wrap(rng):
+    for _ in range(10):
+        request = capture(World(1e-14 + 0j, 3.0, bias_m=-2e-14), rng, np.inf)
+        assert 0 <= localize(request).paths[0].toa_s < 1e-15
+
+
+def test_too_many_symbols_are_refused(rng):
+    setup = Setup(np.arange(2), station=2, device=2, symbols=4097)
+    with pytest.raises(anmloc.InvalidRequest, match="at most 4096 symbols, got 4097"):
+        localize(capture(PAPER, rng, setup=setup))
+
+
 def test_a_noise_variance_given_far_too_low(rng):
     request = capture(PAPER, rng)
     estimated = localize(request).noise_variance
