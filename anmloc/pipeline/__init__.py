@@ -16,7 +16,6 @@ from anmloc.pipeline.capture import Capture
 from anmloc.pipeline.measurement import from_estimate, from_given_paths
 from anmloc.request import PathsRequest, Request
 from anmloc.result import Result
-from anmloc.simulation import simulate
 from anmloc.wire import as_request
 
 
@@ -41,11 +40,6 @@ def localize(
         return report.finish(request, from_estimate(request, capture, estimate), started)
     except np.linalg.LinAlgError as error:
         raise SolverError(f"the samples led to a singular system: {error}") from error
-
-
-def warm_up() -> None:
-    """Runs the default method once, so that the first real request is as fast as the rest."""
-    localize(simulate().request)
 
 
 def _estimator(method: str) -> Estimator:

@@ -52,7 +52,6 @@ def perform(job: Record, payload: bytes, time_limit_s: float) -> Outcome:
 
 def warm_up() -> None:
     """Runs all that a job runs, so that the first is as fast as the rest."""
-    pipeline.warm_up()
     request = simulate().request
     pipeline.localize(as_request(unpack(pack(request)))).model_dump_json()
 
