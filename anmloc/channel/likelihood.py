@@ -65,6 +65,8 @@ def with_count(problem: Problem, fit: Fit, variance: float, count: int) -> tuple
     while fit.count > count:
         fewer = fit.select(np.argsort(-_removal_losses(fit))[:-1])
         fit = fewer.unpenalized()
+    if fit.count == count:
+        return settle(problem, fit, variance)
     grid = make_grid(problem.sounding)
     while fit.count < min(count, problem.most_paths):
         matched = fit.matched_residual(problem)
