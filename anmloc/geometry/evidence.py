@@ -7,7 +7,7 @@ pays for what it was free to choose, and the many poses tried cost what they sho
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -54,11 +54,6 @@ class Weighed:
     bent: Flags
 
 
-def join(first: Weighed, second: Weighed) -> Weighed:
-    names = [field.name for field in fields(Weighed)]
-    return Weighed(*(np.concatenate([getattr(first, n), getattr(second, n)]) for n in names))
-
-
 def weigh(
     observations: Observations,
     readings: Readings,
@@ -76,7 +71,7 @@ def weigh(
     )
     belief = PosePrior.of(observations, readings, poses, direct, levels, members)
     variances, freedom = readings.variances[levels], misfit.FREEDOM[levels, None]
-    odds = (priors.bounce / (1 - priors.bounce))[readings.paths] * readings.shares / np.sqrt(TURN)
+    odds = priors.bounce_odds[readings.paths] * readings.shares / np.sqrt(TURN)
     odds = odds * ((readings.paths != belief.paths[:, None]) & ~belief.by_power[:, None])
     strays = np.log1p(-priors.bounce)
     log_priors = hypotheses.log_priors[rows] + np.log(misfit.level_priors(observations))[levels]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import TypeVar
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from anmloc.geometry.observations import NEVER, Observations
 from anmloc.geometry.priors import BEYOND_WINDOW, BLOCKED, Priors, log_order
 from anmloc.geometry.readings import Readings
 from anmloc.model.numerics import Integers, Reals
+
+Batch = TypeVar("Batch")
 
 NO_DIRECT = -1
 # A path is tried as the direct one unless its prior is this far below the best, as a logarithm.
@@ -50,13 +53,10 @@ class Hypotheses:
         )
 
 
-def join(*parts: Hypotheses) -> Hypotheses:
-    return Hypotheses(
-        np.concatenate([part.poses for part in parts]),
-        np.concatenate([part.direct for part in parts]),
-        np.concatenate([part.log_priors for part in parts]),
-        np.concatenate([part.members for part in parts]),
-    )
+def join(first: Batch, second: Batch) -> Batch:
+    """Two batches as one. A batch is a dataclass of arrays with a row for each hypothesis."""
+    columns = zip(vars(first).values(), vars(second).values(), strict=True)
+    return type(first)(*map(np.concatenate, columns))
 
 
 def with_direct_path(observations: Observations, readings: Readings, priors: Priors) -> Hypotheses:
@@ -148,7 +148,7 @@ def _screen(
     for start in range(0, len(poses), step):
         block = slice(start, start + step)
         odds[block] = _rough_odds(observations, readings, poses[block], direct[block])
-    odds *= priors.bounce / (1 - priors.bounce)
+    odds *= priors.bounce_odds
     odds[rows, readings.paths[sets]] = 0
     odds[direct != NO_DIRECT, readings.paths[direct[direct != NO_DIRECT]]] = 0
     scores = np.log1p(odds).sum(axis=1) + log_priors

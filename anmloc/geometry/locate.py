@@ -58,7 +58,7 @@ class Geometry:
 
 def locate(observations: Observations) -> Geometry:
     readings, priors = read(observations), assess(observations)
-    angles = readings.values[1:, readings.starts].T
+    angles = readings.front_angles()
     found = search(observations, readings, priors)
     if found is None:
         return Geometry(None, angles, ("too_few_paths",))
@@ -83,11 +83,10 @@ def locate(observations: Observations) -> Geometry:
     loose = slack is not None and fit.growth > NOTABLE_GROWTH
     flaws = doubts.find(observations, priors, weighed, verdict, used, loose)
     reasons = tuple(flaws)
-    covariance = fit.covariance[:2, :2]
-    scattered = verdict.spread is not None and verdict.spread.trace() > covariance.trace()
-    if verdict.spread is not None and scattered:
-        covariance = covariance + verdict.spread
-    if scattered or loose:
+    covariance, widened = fit.covariance[:2, :2], loose
+    if verdict.spread is not None and verdict.spread.trace() > covariance.trace():
+        covariance, widened = covariance + verdict.spread, True
+    if widened:
         flaws.append("geometric_misfit")
     if not verdict.elsewhere.all() and len(used) > 1:
         flaws.append("ambiguous_orientation")
@@ -109,8 +108,7 @@ def locate(observations: Observations) -> Geometry:
 
 
 def without_fix(observations: Observations, reason: str) -> Geometry:
-    readings = read(observations)
-    return Geometry(None, readings.values[1:, readings.starts].T, (reason,))
+    return Geometry(None, read(observations).front_angles(), (reason,))
 
 
 def _slack(

@@ -13,12 +13,12 @@ from anmloc.model.numerics import TURN, Flags, Reals
 
 # The share of snapshots without a direct path.
 BLOCKED = 0.25
+# The share of scenes in which every other path is a single bounce.
+CLEAN = 0.3
 # Each bounce costs about 10 dB. So, by dB below the strongest path: the chance of a single bounce,
 BOUNCE_CHANCE = (10.0, 30.0), (0.6, 0.2)
-# (unless the scene is one of those with single bounces alone, whose share is CLEAN),
 # and the log of the chance to be a false alarm, which may come before the direct path.
 FALSE_LOG_CHANCE = (0.0, 30.0), (-16.0, -1.5)
-CLEAN = 0.3
 # So may a path longer than the delay window, if it is as weak as so long a path must be.
 WRAPPED_LOG_CHANCE = -4.0
 WRAPPED_LOG_CHANCE_PER_DB = -1.5
@@ -51,6 +51,10 @@ class Priors:
     direct: Reals
     early: Reals
     sharpness: Reals
+
+    @property
+    def bounce_odds(self) -> Reals:
+        return self.bounce / (1 - self.bounce)
 
 
 def assess(observations: Observations) -> Priors:

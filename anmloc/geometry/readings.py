@@ -38,6 +38,11 @@ class Readings:
     shares: Reals
     turns: Complexes
 
+    def front_angles(self) -> Reals:
+        """(K, 2) of each path's first reading, in a new array."""
+        angles: Reals = self.values[1:, self.starts].T
+        return angles
+
 
 def read(observations: Observations) -> Readings:
     count, variances = observations.count, misfit.variances(observations)

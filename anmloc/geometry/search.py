@@ -29,7 +29,7 @@ def search(
     if len(rest.poses):
         to_beat = -np.inf if weighed is None else float(weighed.log_evidence.max())
         more = evidence.weigh(observations, readings, priors, rest, to_beat)
-        weighed = more if weighed is None else evidence.join(weighed, more)
+        weighed = more if weighed is None else hypotheses.join(weighed, more)
     return None if weighed is None else (weighed, judge(observations, weighed, readings.starts))
 
 
