@@ -10,7 +10,7 @@ from anmloc.errors import Error, FieldError, InvalidRequest, JobFailed, ServiceE
 if TYPE_CHECKING:
     from anmloc.client import Client
     from anmloc.pipeline import localize
-    from anmloc.request import (
+    from anmloc.request.types import (
         Array,
         BaseStation,
         Device,
@@ -50,19 +50,19 @@ __all__ = [
 
 # Imported on first use, so that `import anmloc` and `anmloc --help` load no numerics.
 _HOMES = {
-    "Array": "request",
-    "BaseStation": "request",
+    "Array": "request.types",
+    "BaseStation": "request.types",
     "Client": "client",
-    "Device": "request",
-    "GivenPath": "request",
-    "PathLoss": "request",
-    "PathStd": "request",
-    "PathsRequest": "request",
-    "Request": "request",
+    "Device": "request.types",
+    "GivenPath": "request.types",
+    "PathLoss": "request.types",
+    "PathStd": "request.types",
+    "PathsRequest": "request.types",
+    "Request": "request.types",
     "Result": "result",
     "Simulation": "simulation",
     "SimulationRequest": "simulation",
-    "StationPose": "request",
+    "StationPose": "request.types",
     "localize": "pipeline",
     "simulate": "simulation",
 }

@@ -15,9 +15,9 @@ import httpx
 import orjson
 from pydantic import BaseModel, ValidationError
 
-from anmloc import wire
 from anmloc.errors import Error, FieldError, InvalidRequest, JobFailed, ServiceError
-from anmloc.request import PathsRequest, Request
+from anmloc.request import wire
+from anmloc.request.types import PathsRequest, Request
 from anmloc.result import Result
 
 _ROUTE = "/v1/localizations"

@@ -12,10 +12,10 @@ from anmloc.model.numerics import Integers, Reals, wrap
 from anmloc.model.radio import Radio
 from anmloc.model.simulator import observe, random_phases
 from anmloc.model.sounding import Sounding
-from anmloc.request import Array, BaseStation, Device, Request
+from anmloc.request.quantities import SPEED_OF_LIGHT_M_S
+from anmloc.request.types import Array, BaseStation, Device, Request
 from anmloc.result import Point
 from anmloc.simulation import simulate
-from anmloc.validation.quantities import SPEED_OF_LIGHT_M_S
 
 _NR_FR2 = {"carrier_hz": 28e9, "subcarrier_spacing_hz": 120e3, "steering": "3gpp"}
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from types import FrameType
 
 import anmloc
-from anmloc.request import Request
+from anmloc.request.types import Request
 from anmloc.simulation import simulate
 
 _STAGES = ("channel", "geometry")

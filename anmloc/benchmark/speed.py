@@ -24,7 +24,7 @@ from anmloc.benchmark import memory
 from anmloc.benchmark.cases import CASES, Capture
 from anmloc.benchmark.processes import fresh_processes, one_thread
 from anmloc.model.numerics import Complexes
-from anmloc.request import Request
+from anmloc.request.types import Request
 from anmloc.result import Result
 
 # Takes seconds, so it solves the first capture once.

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 
 from anmloc.benchmark.accuracy import POOLED_FROM_DB, Point, pooled_gaps
 from anmloc.benchmark.speed import Measurement
-from anmloc.request import Request
+from anmloc.request.types import Request
 
 _Row = tuple[str, ...]
 _QUANTITY_NAMES = ("TOA", "AOA", "AOD", "Orientation", "Position")

@@ -14,9 +14,9 @@ from anmloc.errors import SolverError
 from anmloc.pipeline import report
 from anmloc.pipeline.capture import Capture
 from anmloc.pipeline.measurement import from_estimate, from_given_paths
-from anmloc.request import PathsRequest, Request
+from anmloc.request.types import PathsRequest, Request
+from anmloc.request.wire import as_request
 from anmloc.result import Result
-from anmloc.wire import as_request
 
 
 def localize(
@@ -44,11 +44,11 @@ def localize(
 
 def _estimator(method: str) -> Estimator:
     if method == "anm-sdp":
-        from anmloc.channel import anm_sdp
+        from anmloc.channel.reference import anm_sdp
 
         return anm_sdp.estimate
     if method == "dcs-somp":
-        from anmloc.channel import dcs_somp
+        from anmloc.channel.reference import dcs_somp
 
         return dcs_somp.estimate
     return anm.estimate

@@ -9,8 +9,8 @@ import numpy as np
 from anmloc.model.numerics import Complexes, Flags, energy
 from anmloc.model.radio import Radio, comb
 from anmloc.model.sounding import Sounding
-from anmloc.request import Request
-from anmloc.validation.samples import used_subcarriers
+from anmloc.request.samples import used_subcarriers
+from anmloc.request.types import Request
 
 
 @dataclass(frozen=True)

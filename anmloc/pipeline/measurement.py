@@ -11,7 +11,7 @@ from anmloc.geometry.observations import NEVER, Observations, PathLoss
 from anmloc.model.fisher import UNMEASURED_VARIANCE
 from anmloc.model.numerics import TURN, Complexes, Flags, Reals, wrap
 from anmloc.pipeline.capture import Capture
-from anmloc.request import GivenPath, PathsRequest, PathStd, Request
+from anmloc.request.types import GivenPath, PathsRequest, PathStd, Request
 
 # Delays are taken from 0 to a whole cycle, and sines around broadside. A delay that only
 # rounding puts below 0 stays there, and does not become the whole window.

@@ -16,7 +16,7 @@ from anmloc.model.numerics import Reals, wrap
 from anmloc.model.scene import BIAS, ORIENTATION
 from anmloc.pipeline import warnings
 from anmloc.pipeline.measurement import Measurement, station_first
-from anmloc.request import PathsRequest, Request
+from anmloc.request.types import PathsRequest, Request
 from anmloc.result import Result
 
 CONFIDENCE = 0.95

@@ -13,10 +13,10 @@ from anmloc.model.radio import Radio, comb
 from anmloc.model.scene import BIAS, ORIENTATION, Scene
 from anmloc.model.simulator import bounds, free_space_gains, observe, random_phases
 from anmloc.model.sounding import Sounding
-from anmloc.request import BaseStation, Device, Request
+from anmloc.request.types import BaseStation, Device, Request
+from anmloc.request.wire import to_json, validate
 from anmloc.result import Gain, Path, PathBound, Pose, PoseBound
 from anmloc.simulation.request import SimulationRequest
-from anmloc.wire import to_json, validate
 
 # With a hundredth of the noise a variance bound falls a hundredfold. One that falls much less is
 # set by the range of its parameter, not by the samples, and does not exist.

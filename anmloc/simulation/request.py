@@ -12,11 +12,11 @@ from anmloc.errors import InvalidRequest
 from anmloc.model.numerics import Integers
 from anmloc.model.radio import comb
 from anmloc.model.scene import PAPER_SCENE, Scene
-from anmloc.request import Array, BaseStation, check_element_spacings
-from anmloc.validation import limits
-from anmloc.validation import quantities as q
-from anmloc.validation.base import Input
-from anmloc.validation.scalars import Between, IntegerBetween, any_case, as_vector
+from anmloc.request import limits
+from anmloc.request import quantities as q
+from anmloc.request.base import Input
+from anmloc.request.scalars import Between, IntegerBetween, any_case, as_vector
+from anmloc.request.types import Array, BaseStation, check_element_spacings
 
 # In each of received, pilots and combiners: 11 MB of base64. A full 400 MHz carrier on
 # 32 elements with 8 symbols fits.

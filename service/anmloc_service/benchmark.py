@@ -19,8 +19,8 @@ from rq import Queue
 from rq.serializers import JSONSerializer
 
 from anmloc.errors import ServiceError
+from anmloc.request.wire import to_json
 from anmloc.simulation import simulate
-from anmloc.wire import to_json
 from anmloc_service.launch import launched_service
 from anmloc_worker.embedded import embedded_redis
 from anmloc_worker.processes import Family, python_module

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from anmloc import InvalidRequest
+from anmloc.request.wire import read_request
 from anmloc.simulation import SimulationRequest, simulate
-from anmloc.wire import read_request
 
 C = 299_792_458.0
 SMALL = {

@@ -6,7 +6,7 @@ from hypothesis import example, given, reject, settings
 from hypothesis import strategies as st
 
 from anmloc import InvalidRequest, SimulationRequest, simulate
-from anmloc.wire import read_request
+from anmloc.request.wire import read_request
 
 # A coarse grid, so that points often coincide, line up, or lie at endfire.
 COORDINATES = st.sampled_from([-4, 0, 4, 8])

@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 
-from anmloc.channel import anm, anm_sdp, anm_sdp_program
+from anmloc.channel import anm
 from anmloc.channel.estimate import Options
-from anmloc.channel.unrefined import with_gains
+from anmloc.channel.reference import anm_sdp, anm_sdp_program
+from anmloc.channel.reference.unrefined import with_gains
 from anmloc.errors import SolverError
 from paper.scenes import APART, channel, misses, observe, orthogonal_pilots, phases
 

@@ -3,8 +3,8 @@ from itertools import islice
 import numpy as np
 import pytest
 
-from anmloc.channel import dcs_somp
 from anmloc.channel.estimate import Options
+from anmloc.channel.reference import dcs_somp
 from paper import scenes
 from paper.scenes import APART, misses, observe, phases
 

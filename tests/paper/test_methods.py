@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import anmloc
-from anmloc.channel import anm_sdp_program
+from anmloc.channel.reference import anm_sdp_program
 from paper import scenes
 from paper.scenes import DEVICE, ORIENTATION, paper_request
 

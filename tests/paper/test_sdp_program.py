@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from anmloc.channel import anm_sdp_program as program
-from anmloc.channel import vandermonde
+from anmloc.channel.reference import anm_sdp_program as program
+from anmloc.channel.reference import vandermonde
 from paper.scenes import APART, channel, misses, observe, phases
 
 BLOCKS, N_RX, N_TX = 4, 5, 3

@@ -14,8 +14,7 @@ import atheris
 
 with atheris.instrument_imports(include=["anmloc"]):
     import anmloc
-    from anmloc import wire
-    from anmloc.wire import number_lists
+    from anmloc.request import number_lists, wire
 
 RADIO = {
     "carrier_hz": 6e10,

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from hypothesis.extra import numpy as hnp
 
 import anmloc
-from anmloc.validation import codec
+from anmloc.request import codec
 from wire.captures import RX, TX, G, N, fields, in_base64, in_pairs, in_parts, noise, refusal
 
 seeded = settings(max_examples=80, derandomize=True, deadline=None, database=None)

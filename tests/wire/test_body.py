@@ -10,8 +10,7 @@ from hypothesis import strategies as st
 from hypothesis.extra import numpy as hnp
 
 import anmloc
-from anmloc import wire
-from anmloc.wire import body, number_lists
+from anmloc.request import body, number_lists, wire
 from wire.captures import RX, TX, fields, in_pairs, in_parts, json_fields, noise, refusal
 
 seeded = settings(max_examples=150, derandomize=True, deadline=None, database=None)

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import anmloc
-from anmloc import wire
+from anmloc.request import wire
 from wire.captures import (
     RX,
     TX,

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel
 
-from anmloc.request import PathsRequest, Request
-from anmloc.wire import as_request
+from anmloc.request.types import PathsRequest, Request
+from anmloc.request.wire import as_request
 
 MOST_RADIOS = 256
 _LONGEST_HEADER_BYTES = 8192

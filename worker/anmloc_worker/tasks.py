@@ -9,9 +9,9 @@ import orjson
 
 from anmloc import pipeline
 from anmloc.errors import Error, InvalidRequest
-from anmloc.request import Request
+from anmloc.request.types import Request
+from anmloc.request.wire import as_request
 from anmloc.simulation import simulate
-from anmloc.wire import as_request
 from anmloc_worker import log
 from anmloc_worker.known_radios import KnownRadios
 from anmloc_worker.payload import header_of, pack, unpack

@@ -15,9 +15,9 @@ from typing import IO
 
 import orjson
 
-from anmloc import wire
 from anmloc.errors import InvalidRequest
-from anmloc.request import Request
+from anmloc.request import wire
+from anmloc.request.types import Request
 from anmloc.simulation import SimulationRequest
 from anmloc_worker import log
 from anmloc_worker.payload import pack

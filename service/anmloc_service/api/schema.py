@@ -12,10 +12,10 @@ from fastapi import Response
 from pydantic import BaseModel, Field
 from pydantic.json_schema import models_json_schema
 
-from anmloc.request import PathsRequest, Request
+from anmloc.request.consistency import ARRAY_FIELDS
+from anmloc.request.types import PathsRequest, Request
 from anmloc.result import Result
 from anmloc.simulation import Simulation, SimulationRequest
-from anmloc.validation.consistency import ARRAY_FIELDS
 from anmloc_service.api.errors import MEDIA_TYPE
 from anmloc_worker.problem import STATUS_OF_CODE
 

@@ -12,13 +12,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import IO, Any
 
-from anmloc import wire
-from anmloc.capture_files import CaptureFile, open_capture
 from anmloc.errors import CaptureError, FieldError, InvalidRequest
-from anmloc.request import PathsRequest, Request
-from anmloc.validation import codec, limits, shapes
-from anmloc.validation.messages import REQUIRED, describe
-from anmloc.validation.scalars import as_choice, as_integer
+from anmloc.files.captures import CaptureFile, open_capture
+from anmloc.request import codec, limits, shapes, wire
+from anmloc.request.messages import REQUIRED, describe
+from anmloc.request.scalars import as_choice, as_integer
+from anmloc.request.types import PathsRequest, Request
 from anmloc_service.cli.locate_flags import FLAGS, Flag
 
 _FLAG_AT = {flag.pointer: flag for flag in FLAGS}

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import textwrap
 
-from anmloc.request import PathsRequest, Request
+from anmloc.request.types import PathsRequest, Request
 from anmloc.result import Path, Point, Result
 
 _WIDTH = 100

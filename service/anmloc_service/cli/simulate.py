@@ -38,8 +38,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from anmloc.request.wire import validate
     from anmloc.simulation import SimulationRequest, simulate
-    from anmloc.wire import validate
 
     scene = validate(SimulationRequest, _read_scene(args.scene))
     flags = {"snr_db": args.snr_db, "seed": args.seed}
@@ -56,7 +56,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _read_scene(name: str | None) -> Any:
-    from anmloc.wire import parse_json
+    from anmloc.request.wire import parse_json
 
     if name is None:
         return {}

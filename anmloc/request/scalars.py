@@ -14,7 +14,7 @@ import numpy as np
 from pydantic import BeforeValidator, GetCoreSchemaHandler
 from pydantic_core import CoreSchema, core_schema
 
-from anmloc.validation.messages import describe, kind_of, nearest
+from anmloc.request.messages import describe, kind_of, nearest
 
 
 def as_number(value: object) -> float:

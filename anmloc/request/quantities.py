@@ -12,9 +12,9 @@ from typing import Annotated, Any, Literal, get_args
 
 from pydantic import BeforeValidator, Field
 
-from anmloc.validation import limits
-from anmloc.validation.messages import describe
-from anmloc.validation.scalars import (
+from anmloc.request import limits
+from anmloc.request.messages import describe
+from anmloc.request.scalars import (
     Between,
     IntegerBetween,
     any_case,

@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 from pydantic import BeforeValidator, Field
 
 from anmloc.errors import InvalidRequest
-from anmloc.validation import consistency, limits
-from anmloc.validation import quantities as q
-from anmloc.validation.array_schema import Samples
-from anmloc.validation.base import Input
-from anmloc.validation.scalars import as_vector
+from anmloc.request import consistency, limits
+from anmloc.request import quantities as q
+from anmloc.request.array_schema import Samples
+from anmloc.request.base import Input
+from anmloc.request.scalars import as_vector
 
 
 class Array(Input):

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from anmloc.request import PathsRequest, Request
-from anmloc.validation.base import validate
-from anmloc.wire.body import parse_json
+from anmloc.request.base import validate
+from anmloc.request.body import parse_json
+from anmloc.request.types import PathsRequest, Request
 
 __all__ = ["as_request", "parse_json", "read_paths_request", "read_request", "to_json", "validate"]
 

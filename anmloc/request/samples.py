@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from anmloc.errors import InvalidRequest
-from anmloc.validation import limits
-from anmloc.validation.codec import ComplexArray
-from anmloc.validation.shapes import axis_names
+from anmloc.request import limits
+from anmloc.request.codec import ComplexArray
+from anmloc.request.shapes import axis_names
 
 
 def usable(arrays: Mapping[str, ComplexArray]) -> dict[str, ComplexArray]:

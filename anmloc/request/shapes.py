@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from itertools import combinations, permutations, product
 
 from anmloc.errors import InvalidRequest
-from anmloc.validation.codec import ComplexArray, SentArray
+from anmloc.request.codec import ComplexArray, SentArray
 
 Shape = tuple[int, ...]
 

@@ -14,9 +14,9 @@ import pybase64
 from numpy.typing import NDArray
 
 from anmloc.errors import InvalidRequest
-from anmloc.validation.base import present_fields
-from anmloc.validation.messages import REQUIRED, kind_of
-from anmloc.validation.scalars import as_choice, as_integer, as_vector
+from anmloc.request.base import present_fields
+from anmloc.request.messages import REQUIRED, kind_of
+from anmloc.request.scalars import as_choice, as_integer, as_vector
 
 ComplexArray = NDArray[np.complexfloating[Any, Any]]
 T = TypeVar("T")

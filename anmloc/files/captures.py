@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from anmloc.errors import CaptureError
-from anmloc.validation.messages import printable
+from anmloc.request.messages import printable
 
 _HEAD_BYTES = 128  # a .mat file's header
 _MAX_LISTED = 30

@@ -18,7 +18,7 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
-from anmloc.validation.codec import MAX_AXES, ParsedLists
+from anmloc.request.codec import MAX_AXES, ParsedLists
 
 _PIECE_BYTES = 2**20
 _MAX_LISTS = 6  # real and imag of three arrays

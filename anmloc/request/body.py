@@ -10,7 +10,7 @@ import numpy as np
 import orjson
 
 from anmloc.errors import InvalidRequest
-from anmloc.wire import number_lists
+from anmloc.request import number_lists
 
 # Up to here, a body is parsed whole: as Python objects it stays under about 150 MB. Past it, its
 # arrays are read apart, and what remains of a valid request is far below this count.

@@ -12,7 +12,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
 from anmloc.errors import FieldError, InvalidRequest
-from anmloc.validation.messages import REQUIRED, describe, kind_of, pointer_to, unknown_fields
+from anmloc.request.messages import REQUIRED, describe, kind_of, pointer_to, unknown_fields
 
 # With these, a problem document stays under 4 KB.
 MAX_ERRORS = 5

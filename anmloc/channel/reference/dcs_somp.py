@@ -22,7 +22,7 @@ from anmloc.channel.estimate import (
     no_paths,
 )
 from anmloc.channel.limits import most_somp_paths
-from anmloc.channel.unrefined import with_gains
+from anmloc.channel.reference.unrefined import with_gains
 from anmloc.model.numerics import TURN, Complexes, Reals, energy, wrap
 from anmloc.model.sounding import BLOCK_VALUES, Sounding
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from pydantic import PlainSerializer, PlainValidator, WithJsonSchema
 
-from anmloc.validation import codec
+from anmloc.request import codec
 
 
 def _nested(leaf: dict[str, Any], depth: int) -> dict[str, Any]:

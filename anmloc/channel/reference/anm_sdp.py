@@ -7,11 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from anmloc.channel import anm, vandermonde
-from anmloc.channel.anm_sdp_program import TOLERANCE, mean_atom_norm, solve
+from anmloc.channel import anm
 from anmloc.channel.estimate import NOISE_FLOOR, Estimate, Options, detection_threshold, no_paths
 from anmloc.channel.limits import hankel_blocks, most_sdp_paths
-from anmloc.channel.unrefined import with_gains
+from anmloc.channel.reference import vandermonde
+from anmloc.channel.reference.anm_sdp_program import TOLERANCE, mean_atom_norm, solve
+from anmloc.channel.reference.unrefined import with_gains
 from anmloc.model.numerics import Complexes, Reals, energy, invert
 from anmloc.model.sounding import Sounding
 

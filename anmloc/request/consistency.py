@@ -9,11 +9,11 @@ import numpy as np
 from anmloc.channel.limits import refusal
 from anmloc.errors import InvalidRequest
 from anmloc.model.radio import comb
-from anmloc.validation import limits, samples, shapes
-from anmloc.validation import quantities as q
+from anmloc.request import limits, samples, shapes
+from anmloc.request import quantities as q
 
 if TYPE_CHECKING:
-    from anmloc.request import Request
+    from anmloc.request.types import Request
 
 ARRAY_FIELDS = ("received", "pilots", "combiners")
 

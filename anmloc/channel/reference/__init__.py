@@ -1,0 +1,1 @@
+"""The paper's own estimator and its baseline, to compare `anm` with."""

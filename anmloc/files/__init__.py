@@ -1,0 +1,1 @@
+"""Users' files as the values of a request. Internal."""

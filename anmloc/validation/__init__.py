@@ -1,1 +1,0 @@
-"""What the request types are built from: numbers, arrays, limits and error messages."""
