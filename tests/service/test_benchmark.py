@@ -1,6 +1,6 @@
 import re
 
-from anmloc_service.benchmark import run_service_benchmark
+from anmloc_service.benchmark.service import run_service_benchmark
 
 
 def test_the_service_benchmark_runs_and_its_figures_agree():

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import argparse
-import tempfile
 from collections.abc import Callable
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -78,39 +78,12 @@ def run(args: argparse.Namespace) -> int:
     for name in sorted(given):
         if not any(name in _DEFAULTS[part] for part in parts):
             raise Error(f"--{name.replace('_', '-')} is not an option of {args.part}")
-    reports = {"accuracy": _accuracy, "speed": _speed, "service": _service}
+    runners = import_module("anmloc_service.benchmark.parts")
     for part in parts:
-        report = reports[part](argparse.Namespace(**_DEFAULTS[part] | given))
+        options = {name: given.get(name, default) for name, default in _DEFAULTS[part].items()}
+        report = getattr(runners, f"run_{part}")(**options)
         print(report if part == parts[0] else f"\n{report}", flush=True)
     return 0
-
-
-def _accuracy(args: argparse.Namespace) -> str:
-    from anmloc.benchmark import accuracy, figure, processes, tables
-
-    args.output.mkdir(parents=True, exist_ok=True)
-    tempfile.TemporaryFile(dir=args.output).close()  # fails now, not after the trials
-    trials = {m: args.sdp_trials if m == "anm-sdp" else args.trials for m in args.methods}
-    jobs = args.jobs or processes.available_cores()
-    points = accuracy.measure(trials, sorted(set(args.snr_db)), args.seed, jobs)
-    table, picture = args.output / "accuracy.csv", args.output / "accuracy.png"
-    accuracy.write_csv(points, table)
-    figure.draw(points, picture)
-    return f"{tables.accuracy_report(points)}\n\nWrote {picture} and {table}."
-
-
-def _speed(args: argparse.Namespace) -> str:
-    from anmloc.benchmark import speed, tables
-
-    cases, methods = list(dict.fromkeys(args.cases)), list(dict.fromkeys(args.methods))
-    measurements = speed.measure(cases, methods, args.captures, args.repeats, args.seed)
-    return tables.speed_report(measurements, methods)
-
-
-def _service(_: argparse.Namespace) -> str:
-    from anmloc_service.benchmark import run_service_benchmark
-
-    return run_service_benchmark()
 
 
 def _integer(least: int) -> Callable[[str], int]:

@@ -8,7 +8,7 @@ import pytest
 from matplotlib.image import imread
 
 import anmloc
-from anmloc.benchmark import accuracy, cases, speed, trial
+from anmloc_service.benchmark import accuracy, cases, speed, trial
 from anmloc_service.cli import benchmark as command
 from anmloc_service.cli import main
 

@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 from tqdm import tqdm
 
-from anmloc.benchmark.processes import fresh_processes, one_thread
-from anmloc.benchmark.trial import QUANTITIES, Outcome, Trial, root_mean_square, run
 from anmloc.model.numerics import Reals
+from anmloc_service.benchmark.processes import fresh_processes, one_thread
+from anmloc_service.benchmark.trial import QUANTITIES, Outcome, Trial, root_mean_square, run
 
 # Well above the SNR at which the weakest path drowns.
 POOLED_FROM_DB = 0.0

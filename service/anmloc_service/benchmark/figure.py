@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from anmloc.benchmark.accuracy import Point
-from anmloc.benchmark.trial import QUANTITIES
+from anmloc_service.benchmark.accuracy import Point
+from anmloc_service.benchmark.trial import QUANTITIES
 
 _DEGREES = 180 / np.pi
 # Title, unit, factor from SI, and each quantity with its line style.

@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 
-from anmloc.benchmark.accuracy import POOLED_FROM_DB, Point, pooled_gaps
-from anmloc.benchmark.speed import Measurement
 from anmloc.request.types import Request
+from anmloc_service.benchmark.accuracy import POOLED_FROM_DB, Point, pooled_gaps
+from anmloc_service.benchmark.speed import Measurement
 
 _Row = tuple[str, ...]
 _QUANTITY_NAMES = ("TOA", "AOA", "AOD", "Orientation", "Position")

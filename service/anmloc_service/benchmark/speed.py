@@ -20,12 +20,12 @@ from scipy import fft
 from tqdm import tqdm
 
 import anmloc
-from anmloc.benchmark import memory
-from anmloc.benchmark.cases import CASES, Capture
-from anmloc.benchmark.processes import fresh_processes, one_thread
 from anmloc.model.numerics import Complexes
 from anmloc.request.types import Request
 from anmloc.result import Result
+from anmloc_service.benchmark import memory
+from anmloc_service.benchmark.cases import CASES, Capture
+from anmloc_service.benchmark.processes import fresh_processes, one_thread
 
 # Takes seconds, so it solves the first capture once.
 SLOW_METHOD = "anm-sdp"

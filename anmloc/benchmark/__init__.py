@@ -1,1 +1,0 @@
-"""Accuracy against SNR, and speed, behind `anmloc benchmark`. Internal."""
