@@ -17,7 +17,7 @@ from pydantic import BaseModel, ValidationError
 
 from anmloc.errors import Error, FieldError, InvalidRequest, JobFailed, ServiceError
 from anmloc.request import wire
-from anmloc.request.types import PathsRequest, Request
+from anmloc.request.types import AnyRequest, PathsRequest
 from anmloc.result import Result
 
 _ROUTE = "/v1/localizations"
@@ -80,7 +80,7 @@ class Client:
         """Closes the connections. Dropping the client does so too."""
         self._close()
 
-    def localize(self, request: Request | PathsRequest | Mapping[str, Any]) -> Result:
+    def localize(self, request: AnyRequest | Mapping[str, Any]) -> Result:
         """Runs the request on the service and waits for its result.
 
         Retries carry one idempotency key, so the job runs once. Raises `InvalidRequest`,

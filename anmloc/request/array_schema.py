@@ -22,7 +22,7 @@ _LAYOUT = {
         "type": "array",
         "items": {"type": "integer", "minimum": 1},
         "minItems": 1,
-        "maxItems": codec.MAX_AXES,
+        "maxItems": codec.MAX_SENT_AXES,
         "description": "Length of each axis as sent, in complex samples.",
     },
     "order": {

@@ -76,15 +76,39 @@ class Input(BaseModel):
         copy = super().model_copy(deep=deep)
         if not update:
             return copy
-        given = {name: getattr(copy, name) for name in copy.model_fields_set}
-        return self.model_validate(given | dict(update))
+        return self.model_validate(copy.given_fields() | dict(update))
+
+    def given_fields(self) -> dict[str, Any]:
+        """The fields that were set, from which an equal instance can be made."""
+        return {name: getattr(self, name) for name in self.model_fields_set}
+
+    def unchecked_copy(self, update: Mapping[str, Any]) -> Self:
+        """A copy with fields that are known to be valid and in their final form."""
+        return BaseModel.model_copy(self, update=update)
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and all(
+            _are_equal(getattr(self, name), getattr(other, name))
+            for name in type(self).model_fields
+        )
+
+    @classmethod
+    def _check_kind(cls, data: Mapping[Any, Any]) -> None:
+        """Lets a type refuse a document of another kind, before its fields are judged."""
 
     @model_validator(mode="before")
     @classmethod
     def _drop_absent_fields(cls, data: object) -> object:
         if not isinstance(data, Mapping):
             return data
-        return present_fields(data, cls.model_fields, cls._MAY_BE_EMPTY)
+        cls._check_kind(data)
+        return present_fields(data, cls.__pydantic_fields__, cls._MAY_BE_EMPTY)
+
+
+def _are_equal(one: Any, other: Any) -> bool:
+    if isinstance(one, np.ndarray) or isinstance(other, np.ndarray):
+        return np.array_equal(one, other)
+    return bool(one == other)
 
 
 @contextmanager

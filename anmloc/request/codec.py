@@ -21,11 +21,11 @@ from anmloc.request.scalars import as_choice, as_integer, as_vector
 ComplexArray = NDArray[np.complexfloating[Any, Any]]
 T = TypeVar("T")
 
-AXIS_NAMES = ("subcarrier", "antenna", "symbol", "chain", "rx_antenna", "tx_antenna")
+AXIS_NAMES = ("subcarrier", "antenna", "symbol", "chain", "rx_antenna", "tx_antenna", "snapshot")
 BYTES_PER_SAMPLE = {"complex64": 8, "complex128": 16, "int16": 4}
-MAX_AXES = 3
+MAX_AXES = 4  # three of a snapshot, and the snapshots of a batch
 MAX_AXIS_LENGTH = 2**31 - 1
-_MAX_LIST_DEPTH = 8  # deeper than any array, so that a wrong shape can still be named
+MAX_SENT_AXES = 8  # with those of length 1, of which Sionna leaves up to four
 _BASE64_FIELDS = ("base64", "dtype", "shape", "order", "axes")
 _PARTS_FIELDS = ("real", "imag", "shape", "order", "axes")
 _FORMS = "{base64, dtype, shape}, {real, imag} or nested lists ending in [re, im]"
@@ -46,8 +46,10 @@ class ParsedLists:
     values: NDArray[np.float64]
 
 
-def encode(values: ComplexArray) -> dict[str, Any]:
+def encode(values: ComplexArray | SentArray) -> dict[str, Any]:
     """The base64 form, which keeps every bit."""
+    if isinstance(values, SentArray):
+        return encode(values.values) | ({"axes": list(values.axes)} if values.axes else {})
     little_endian = np.ascontiguousarray(values, dtype=values.dtype.newbyteorder("<"))
     return {
         "base64": pybase64.b64encode_as_string(little_endian.data.cast("B")),
@@ -69,9 +71,8 @@ def decode(sent: object) -> SentArray:
     else:
         raise ValueError(f"expected {_FORMS}, got {kind_of(sent)}")
     shape = array.values.shape
-    if len(shape) > MAX_AXES:
-        advice = "squeeze out the axes of length 1" if 1 in shape else "one snapshot at a time"
-        raise ValueError(f"expected at most {MAX_AXES} axes, got shape {shape} ({advice})")
+    if len(shape) - shape.count(1) > MAX_AXES:
+        raise ValueError(f"expected at most {MAX_AXES} axes longer than 1, got shape {shape}")
     if 0 in shape:
         raise ValueError(f"expected samples, got an empty array of shape {shape}")
     return array
@@ -106,7 +107,7 @@ def _as_order(value: object) -> Literal["C", "F"]:
 
 
 def _as_shape(value: object) -> tuple[int, ...]:
-    return tuple(as_integer(n, 1, MAX_AXIS_LENGTH) for n in as_vector(value, _MAX_LIST_DEPTH))
+    return tuple(as_integer(n, 1, MAX_AXIS_LENGTH) for n in as_vector(value, MAX_SENT_AXES))
 
 
 def _as_bytes(text: object) -> bytearray:
@@ -212,7 +213,7 @@ def _from_lists(sent: object) -> NDArray[Any]:
     while (kinds := set(map(type, level))) and kinds <= {list, tuple, np.ndarray}:
         if np.ndarray in kinds and any(getattr(item, "ndim", 1) == 0 for item in level):
             break
-        if len(shape) == _MAX_LIST_DEPTH:
+        if len(shape) == MAX_SENT_AXES:
             raise ValueError(f"expected at most {MAX_AXES} axes, got lists nested far deeper")
         if len(lengths := set(map(len, level))) > 1:
             raise ValueError(

@@ -18,15 +18,18 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
-from anmloc.request.codec import MAX_AXES, ParsedLists
+from anmloc.request.codec import MAX_SENT_AXES, ParsedLists
+from anmloc.request.limits import MAX_CAPTURES
 
 _PIECE_BYTES = 2**20
-_MAX_LISTS = 6  # real and imag of three arrays
+_MAX_LISTS = 2 * 4 * (MAX_CAPTURES + 1)  # real and imag of four arrays, in each capture and on top
+_MAX_DEPTH = 6  # of /captures/0/base_station/array/calibration/real
 _BLANKS = b" \t\r\n"
 _NUMERALS = b"0123456789+-.eE" + b"null" + b"NaN" + b"Infinity"
 _AS_ZEROS = bytes.maketrans(_NUMERALS, b"0" * len(_NUMERALS))
 _BRACKETS_AS_BLANKS = bytes.maketrans(b"[]", b"  ")
-_FIELD = re.compile(rb'"(?:real|imag|received|pilots|combiners)"\s{0,99}:\s{0,99}(?=\[)')
+_NAMES = b"real|imag|received|pilots|combiners|calibration"
+_FIELD = re.compile(b'"(?:' + _NAMES + rb')"\s{0,99}:\s{0,99}(?=\[)')
 _MAX_FIELD_BYTES = 256
 _LIST_TEXT = re.compile(b"[" + re.escape(b"[]," + _NUMERALS + _BLANKS) + b"]*")
 
@@ -52,12 +55,14 @@ def lift(text: bytes) -> tuple[bytes, dict[str, ParsedLists]]:
     return b"".join([*kept, memoryview(text)[copied_to:]]) if kept else text, lifted
 
 
-def restore(value: Any, lifted: dict[str, ParsedLists], depth: int = 2) -> Any:
-    """Parsed JSON with the lifted lists back in its fields, and in their fields."""
+def restore(value: Any, lifted: dict[str, ParsedLists], depth: int = _MAX_DEPTH) -> Any:
+    """Parsed JSON with the lifted lists back in their places."""
     if isinstance(value, str):
         return lifted.get(value, value)
     if isinstance(value, dict) and depth:
         return {name: restore(item, lifted, depth - 1) for name, item in value.items()}
+    if isinstance(value, list) and depth and len(value) <= MAX_CAPTURES:
+        return [restore(item, lifted, depth - 1) for item in value]
     return value
 
 
@@ -112,9 +117,9 @@ def _shape(text: bytes, start: int, end: int) -> list[int] | None:
             return None
         outlines.append(squeezed.translate(None, b"0"))
     outline = b",".join(outlines)
-    head = outline[: MAX_AXES + 2]
+    head = outline[: MAX_SENT_AXES + 2]
     depth = len(head) - len(head.lstrip(b"["))
-    if depth > MAX_AXES + 1:  # one more for [re, im]
+    if depth > MAX_SENT_AXES + 1:  # one more for [re, im]
         return None
     shape: list[int] = []
     block = b""

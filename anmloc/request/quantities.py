@@ -32,6 +32,7 @@ _NANOSECONDS = "nanoseconds? Times are in seconds"
 
 # 5G's widest spacing, given in kHz by mistake, is 960.
 SUBCARRIER_SPACING_HZ = Between(1e3, 1e12, below="kHz or MHz? The unit is Hz")
+COORDINATE = Between(-1e9, 1e9)
 ELEMENT_SPACING_WAVELENGTHS = Between(0.01, 100, below="metres? Those go in spacing_m")
 
 CarrierHz = Annotated[float, Between(1e6, 1e16, below="GHz? The unit is Hz")]
@@ -39,6 +40,11 @@ SubcarrierSpacingHz = Annotated[float, SUBCARRIER_SPACING_HZ]
 BandwidthHz = Annotated[float, Between(1e3, 1e12, below="MHz? The unit is Hz")]
 SpeedOfLight = Annotated[float, Between(1e7, 1e9, below="the unit is m/s", above="the unit is m/s")]
 AngleRad = Annotated[float, Between(-math.tau, math.tau, below=_DEGREES, above=_DEGREES)]
+# π and π/2 are rounded up, so that single precision and four decimals pass.
+TiltRad = Annotated[float, Between(-3.1416, 3.1416, below=_DEGREES, above=_DEGREES)]
+ElevationRad = Annotated[
+    float, Between(-1.5708, 1.5708, below=_DEGREES, above=f"{_DEGREES}, up from the horizon")
+]
 AngleStdRad = Annotated[float, Between(1e-12, math.tau, above=_DEGREES)]
 DelayS = Annotated[float, Between(-1, 1, below=_NANOSECONDS, above=_NANOSECONDS)]
 DelayStdS = Annotated[float, Between(1e-18, 1e-3, above=_NANOSECONDS)]
@@ -47,7 +53,12 @@ DecibelStd = Annotated[float, Between(1e-3, 100)]
 PathLossExponent = Annotated[float, Between(0, 10, above="free space has 2, not 20")]
 SpacingWavelengths = Annotated[float, ELEMENT_SPACING_WAVELENGTHS]
 SpacingM = Annotated[float, Between(1e-12, 1e5)]
-Coordinate = Annotated[float, Between(-1e9, 1e9)]
+RowSpacingWavelengths = Annotated[
+    float, Between(0.01, 100, below="metres? Those go in row_spacing_m")
+]
+Coordinate = Annotated[float, COORDINATE]
+HeightStdM = Annotated[float, Between(1e-6, 1e4, below="for an exact height, leave it out")]
+MapStdM = Annotated[float, Between(0, 100)]
 NoiseVariance = Annotated[
     float,
     Between(
@@ -57,17 +68,19 @@ NoiseVariance = Annotated[
     ),
 ]
 Elements = Annotated[int, IntegerBetween(1, limits.MAX_ELEMENTS)]
+Polarizations = Annotated[int, IntegerBetween(1, 2)]
 NumPaths = Annotated[int, IntegerBetween(1, limits.MAX_NUM_PATHS)]
 
 _Link = Literal["downlink", "uplink"]
 _Steering = Literal["hermitian", "3gpp"]
-_Clock = Literal["synchronized", "unknown"]
+_Clock = Literal["synchronized", "unknown", "per_station"]
+_ArrayType = Literal["ula", "upa", "ports"]
 _Method = Literal["anm", "anm-sdp", "dcs-somp"]
 Link = Annotated[_Link, any_case(get_args(_Link))]
 Steering = Annotated[_Steering, any_case(get_args(_Steering))]
 Clock = Annotated[_Clock, any_case(get_args(_Clock))]
 Method = Annotated[_Method, any_case(get_args(_Method))]
-ArrayType = Annotated[Literal["ula"], any_case(["ula"])]
+ArrayType = Annotated[_ArrayType, any_case(get_args(_ArrayType))]
 
 
 def _as_point(value: object) -> list[Any]:
@@ -75,6 +88,13 @@ def _as_point(value: object) -> list[Any]:
     if len(coordinates) != 2:
         advice = " (the scene has two dimensions: leave out z)" if len(coordinates) == 3 else ""
         raise ValueError(f"expected [x, y], got {describe(value)}{advice}")
+    return coordinates
+
+
+def _as_position(value: object) -> list[Any]:
+    coordinates = as_vector(value, limits.MAX_ELEMENTS)
+    if len(coordinates) not in (2, 3):
+        raise ValueError(f"expected [x, y] or [x, y, z], got {describe(value)}")
     return coordinates
 
 
@@ -105,6 +125,11 @@ def _as_format_version(value: object) -> int:
 
 
 Point = Annotated[tuple[Coordinate, Coordinate], BeforeValidator(_as_point)]
+Position = Annotated[
+    tuple[Coordinate, ...],
+    Field(json_schema_extra={"minItems": 2, "maxItems": 3}),
+    BeforeValidator(_as_position),
+]
 SubcarrierIndices = Annotated[
     tuple[int, ...], Field(max_length=limits.MAX_SUBCARRIER_SPAN), BeforeValidator(_as_indices)
 ]

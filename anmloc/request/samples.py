@@ -15,9 +15,14 @@ from anmloc.request.shapes import axis_names
 
 
 def usable(arrays: Mapping[str, ComplexArray]) -> dict[str, ComplexArray]:
-    """The arrays, contiguous and finite. Junk where nothing was sent is set to zero."""
+    """The arrays, contiguous and finite. Junk where nothing was sent is set to zero.
+
+    A batch's snapshots are left to be judged one by one, so that a bad one spoils no other.
+    """
     arrays = {field: np.ascontiguousarray(values) for field, values in arrays.items()}
     for field in sorted(arrays, key=lambda field: field == "received"):
+        if arrays[field].ndim > 3:
+            continue
         peak = _peak(arrays[field])
         if field == "received" and "pilots" in arrays and not _is_in_range(peak):
             arrays[field] = _without_unsounded(arrays[field], arrays["pilots"])
@@ -27,6 +32,19 @@ def usable(arrays: Mapping[str, ComplexArray]) -> dict[str, ComplexArray]:
         if peak == 0 and field != "received":
             raise InvalidRequest.at(f"/{field}", "expected some value other than zero, got none")
     return arrays
+
+
+def usable_calibration(values: ComplexArray) -> ComplexArray:
+    """The chains' responses, contiguous, finite, and not all dead."""
+    values = np.ascontiguousarray(values)
+    if not math.isfinite(peak := _peak(values)):
+        message = "expected finite numbers, got NaN, Infinity or null (0 marks a dead chain or bin)"
+        raise InvalidRequest.at("/calibration", message)
+    if not _is_in_range(peak):
+        raise InvalidRequest.at("/calibration", _out_of_range(peak))
+    if peak == 0:
+        raise InvalidRequest.at("/calibration", "expected some value other than zero, got none")
+    return values
 
 
 def used_subcarriers(received: ComplexArray, pilots: ComplexArray | None) -> NDArray[np.bool_]:
@@ -55,13 +73,17 @@ def _without_unsounded(received: ComplexArray, pilots: ComplexArray) -> ComplexA
     return cleaned
 
 
+def _out_of_range(peak: float) -> str:
+    return (
+        f"expected the largest value between {limits.MIN_PEAK_MAGNITUDE:g} and "
+        f"{limits.MAX_PEAK_MAGNITUDE:g}, got about 1e{math.log10(peak):.0f} "
+        "(wrong dtype or byte order?)"
+    )
+
+
 def _fault(field: str, arrays: Mapping[str, ComplexArray], peak: float) -> str:
     if math.isfinite(peak):
-        return (
-            f"expected the largest value between {limits.MIN_PEAK_MAGNITUDE:g} and "
-            f"{limits.MAX_PEAK_MAGNITUDE:g}, got about 1e{math.log10(peak):.0f} "
-            "(wrong dtype or byte order?)"
-        )
+        return _out_of_range(peak)
     broken = ~np.isfinite(arrays[field])
     names = axis_names(field, has_pilots="pilots" in arrays, has_combiners="combiners" in arrays)
     first = np.unravel_index(broken.argmax(), broken.shape)

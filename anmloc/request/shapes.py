@@ -162,16 +162,16 @@ def _likely_slip(
     unindexed = Sizes(sizes.rx_elements, sizes.tx_elements, None, sizes.link)
     if _misfit(shapes, unindexed) is None:
         slips.append(f"subcarrier_indices has {sizes.subcarriers} entries.")
-    if slips:
-        return " ".join(slips)
     if sizes.rx_elements is None or sizes.tx_elements is None:
-        return f"received has shape {sent['received'].values.shape}."
+        return " ".join(slips) or f"received has shape {sent['received'].values.shape}."
     ends = ("base_station", "device") if sizes.link == "downlink" else ("device", "base_station")
     facts = (
         f"On the {sizes.link}, {ends[0]} transmits on {sizes.tx_elements} elements and "
         f"{ends[1]} receives on {sizes.rx_elements}."
     )
-    return facts if "pilots" in sent else f"{facts} Without pilots, this is a channel estimate."
+    if not slips and "pilots" not in sent:
+        facts += " Without pilots, this is a channel estimate."
+    return " ".join([*slips, facts])
 
 
 def _fitting_orders(

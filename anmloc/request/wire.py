@@ -5,11 +5,23 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+from anmloc.errors import InvalidRequest
+from anmloc.request import doors
 from anmloc.request.base import validate
 from anmloc.request.body import parse_json
-from anmloc.request.types import PathsRequest, Request
+from anmloc.request.types import AnyRequest, BatchRequest, PathsRequest, Request, StationsRequest
 
-__all__ = ["as_request", "parse_json", "read_paths_request", "read_request", "to_json", "validate"]
+__all__ = [
+    "as_batch",
+    "as_request",
+    "parse_json",
+    "read_batch_request",
+    "read_paths_request",
+    "read_request",
+    "read_stations_request",
+    "to_json",
+    "validate",
+]
 
 
 def read_request(body: bytes | bytearray) -> Request:
@@ -22,15 +34,35 @@ def read_paths_request(body: bytes | bytearray) -> PathsRequest:
     return validate(PathsRequest, parse_json(body))
 
 
-def as_request(request: Request | PathsRequest | Mapping[str, Any]) -> Request | PathsRequest:
+def read_stations_request(body: bytes | bytearray) -> StationsRequest:
+    """The request for a localization from several stations that a JSON body holds."""
+    return validate(StationsRequest, parse_json(body))
+
+
+def read_batch_request(body: bytes | bytearray) -> BatchRequest:
+    """The batch that a JSON body holds."""
+    return validate(BatchRequest, parse_json(body))
+
+
+def as_request(request: AnyRequest | Mapping[str, Any]) -> AnyRequest:
     """A request as it is, or the one that a mapping of its fields describes."""
-    if isinstance(request, Request | PathsRequest):
+    if isinstance(request, AnyRequest):
         return request
-    if isinstance(request, Mapping) and "paths" in request and "received" not in request:
-        return validate(PathsRequest, request)
+    if isinstance(request, BatchRequest):
+        raise InvalidRequest.at("", f"expected one snapshot, got a batch: {doors.BATCH}")
+    if isinstance(request, Mapping) and "received" not in request:
+        if "captures" in request:
+            return validate(StationsRequest, request)
+        if "paths" in request:
+            return validate(PathsRequest, request)
     return validate(Request, request)
 
 
-def to_json(request: Request | PathsRequest) -> dict[str, Any]:
+def as_batch(batch: BatchRequest | Mapping[str, Any]) -> BatchRequest:
+    """A batch as it is, or the one that a mapping of its fields describes."""
+    return batch if isinstance(batch, BatchRequest) else validate(BatchRequest, batch)
+
+
+def to_json(request: AnyRequest | BatchRequest) -> dict[str, Any]:
     """A request as plain JSON values, with its arrays in base64."""
     return request.model_dump(mode="json", exclude_none=True)

@@ -12,7 +12,7 @@ from fastapi import Response
 from pydantic import BaseModel, Field
 from pydantic.json_schema import models_json_schema
 
-from anmloc.request.consistency import ARRAY_FIELDS
+from anmloc.request.radio import ARRAY_FIELDS
 from anmloc.request.types import PathsRequest, Request
 from anmloc.result import Result
 from anmloc.simulation import Simulation, SimulationRequest

@@ -17,7 +17,7 @@ import scipy.sparse
 import anmloc
 from anmloc_service.cli import main
 from anmloc_service.cli.locate_flags import FLAGS
-from wire.captures import RX, TX, G, N, channel, fields, json_fields, miss, noise, paths_fields
+from request.bodies import RX, TX, G, N, channel, fields, json_fields, miss, noise, paths_fields
 
 Y, F = fields()["received"], fields()["pilots"]
 MATLAB = {"y": Y.transpose(1, 2, 0), "F": F.transpose(1, 2, 0), "fc": np.array([[28e9]])}

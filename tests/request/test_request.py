@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import anmloc
 from anmloc.request import wire
-from wire.captures import (
+from request.bodies import (
     RX,
     TX,
     G,
@@ -120,11 +120,11 @@ def test_spacings_in_other_terms():
         ({"los_path_loss": {"exponent": 2}}, "/los_path_loss/power_at_1m_db", "required"),
         ({"device": 16}, "/device", "expected a JSON object, got a number"),
         (station(orientation_rad=90), "/base_station/orientation_rad", "degrees?"),
-        (station(position_m=[1, 2, 3]), "/base_station/position_m", "leave out z"),
+        (station(position_m=[1, 2, 3, 4]), "/base_station/position_m", "[x, y, z]"),
         (station(position_m=[1e200, 0]), "/base_station/position_m/0", "got 1e+200"),
         (station(position_m=[0, None]), "/base_station/position_m/1", "got null"),
         (device(elements=1025), "/device/array/elements", "1 to 1024"),
-        (device(type="upa"), "/device/array/type", '"ula"'),
+        (device(type="uca"), "/device/array/type", '"ula"'),
         (device(spacing_m=5.3), "/device/array/spacing_m", "millimetres"),
         (device(spacing_wavelengths=0.005), "/device/array/spacing_wavelengths", "metres?"),
         (device(spacing_m=0.005, spacing_wavelengths=0.5), "/device/array", "both"),

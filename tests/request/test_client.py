@@ -13,7 +13,7 @@ import pytest
 
 import anmloc
 from anmloc_service.launch import running_service
-from wire.captures import fields, miss, noise, paths_fields, refusal
+from request.bodies import fields, miss, noise, paths_fields, refusal
 
 KEY = "a-key-for-these-tests"
 

@@ -1,7 +1,7 @@
 """Coverage-guided fuzzing of the body reader, the array codec and validation. Not a pytest test.
 
 pip install atheris
-python tests/wire/fuzz.py -max_total_time=300
+python tests/request/fuzz.py -max_total_time=300
 """
 
 import json

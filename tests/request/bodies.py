@@ -53,6 +53,29 @@ def fields(**changes):
     } | changes
 
 
+def space_fields(**changes):
+    """A valid uplink request from two ports to a 2 × 3 panel, with noise for samples."""
+    panel = {"type": "upa", "rows": 2, "columns": 3}
+    return (
+        fields(
+            link="uplink",
+            steering="3gpp",
+            base_station={"position_m": [0, 0, 8], "tilt_rad": 0.1, "array": panel},
+            device={"array": {"type": "ports", "elements": 2}},
+            received=noise(N, 6, 2),
+            pilots=None,
+        )
+        | changes
+    )
+
+
+def stations_fields(second=(), **changes):
+    """`fields` heard twice by the same station. `second` changes the second capture."""
+    shared = fields()
+    capture = {name: shared.pop(name) for name in ("base_station", "received")}
+    return shared | {"captures": [capture, capture | dict(second)]} | changes
+
+
 def paths_fields(**changes):
     return {
         "paths": [{"toa_s": d / C, "aod_rad": aod, "aoa_rad": aoa} for d, aod, aoa in paths()],

@@ -11,7 +11,7 @@ from hypothesis.extra import numpy as hnp
 
 import anmloc
 from anmloc.request import body, number_lists, wire
-from wire.captures import RX, TX, fields, in_pairs, in_parts, json_fields, noise, refusal
+from request.bodies import RX, TX, fields, in_pairs, in_parts, json_fields, noise, refusal
 
 seeded = settings(max_examples=150, derandomize=True, deadline=None, database=None)
 TEXT = json.dumps(json_fields(), indent=1)

@@ -12,7 +12,7 @@ import scipy.io
 
 import anmloc
 from anmloc_service.cli import main
-from wire.captures import ORIENTATION, POSITION, RX, TX, channel, fields, miss, noise
+from request.bodies import ORIENTATION, POSITION, RX, TX, channel, fields, miss, noise
 
 DOCS = Path(__file__).parents[2] / "docs"
 

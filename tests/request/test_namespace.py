@@ -12,6 +12,7 @@ PUBLIC = {
     *("localize", "Client", "Result"),
     *("Request", "BaseStation", "Device", "Array", "PathLoss"),
     *("PathsRequest", "StationPose", "GivenPath", "PathStd"),
+    *("StationsRequest", "Capture", "BatchRequest", "DevicePose", "Map", "Wall"),
     *("simulate", "SimulationRequest", "Simulation"),
     *("Error", "InvalidRequest", "FieldError", "SolverError", "ServiceError", "JobFailed"),
 }

@@ -11,7 +11,7 @@ from hypothesis.extra import numpy as hnp
 
 import anmloc
 from anmloc.request import codec
-from wire.captures import RX, TX, G, N, fields, in_base64, in_pairs, in_parts, noise, refusal
+from request.bodies import RX, TX, G, N, fields, in_base64, in_pairs, in_parts, noise, refusal
 
 seeded = settings(max_examples=80, derandomize=True, deadline=None, database=None)
 SHAPES = hnp.array_shapes(min_dims=1, max_dims=3, max_side=4)
@@ -187,7 +187,7 @@ def nested(depth):
         ({"received": Y.real.tolist()}, "/received", "[re, im]"),
         ({"received": [[]]}, "/received", "(1, 0)"),
         ({"received": nested(5000)}, "/received", "deeper"),
-        ({"received": Y[None]}, "/received", "squeeze"),
+        ({"received": np.ones((2,) * 5)}, "/received", "longer than 1"),
         ({"received": np.stack([Y, Y])}, "/received", "one snapshot"),
         ({"received": Y.real > 0}, "/received", "dtype bool"),
         ({"received": np.ma.masked_array(Y)}, "/received", "masked"),
