@@ -1,142 +1,179 @@
-"""The whole picture: headline, scene, inset, legend and warnings."""
+"""The whole picture: a headline, rows of panels, and the warnings. Lengths are in inches."""
 
 from __future__ import annotations
 
 import math
-import textwrap
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
-from anmloc.plot import marks, svg
-from anmloc.plot.axes import MUTED, signed
-from anmloc.plot.inset import draw_inset, narrower_bound, semi_axes_text
-from anmloc.plot.scene import Station, draw_scene, kind_drawn
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+
+from anmloc.errors import Error
+from anmloc.plot import ellipses, power, scene, style, track, words
+from anmloc.plot.site import Site
+from anmloc.plot.sketch import Sketch, without_unmeasured_orientation
+from anmloc.plot.style import Picture
+from anmloc.request.types import RadioRequest
 from anmloc.result import Result
 
-# Pixels, as x + jy from the top left.
-_WIDTH = 960
-_SCENE = 66 + 72j, 570 + 490j
-_INSET = 722 + 92j, 218 + 218j
-_LEGEND = 672 + 378j
-_LEGEND_STEP = 26j
-_WARNINGS = 20 + 624j
-_LINE_STEP = 17j
-_LINE_CHARACTERS = 138
-_MOST_WARNINGS = 6
-_MOST_LINES_A_WARNING = 3
-_FONTS = "Helvetica, Arial, 'Liberation Sans', sans-serif"
-_VERDICTS = {
-    "consistent": ("Consistent fix", "#00704f"),
-    "unconfirmed": ("Unconfirmed fix", "#9a5b00"),
-    "none": ("No fix", "#b3261e"),
-}
+_TEXT_LEFT = 0.2
+_LINE = 0.18
+_HEADLINE = 0.85
+_LEFT, _RIGHT = 0.75, style.WIDTH_IN - 0.25
+_SCENE_WIDTH = 6.05
+_PLAN_HEIGHT = 4.7
+_SIDE_HEIGHT = 1.55
+_CLOSE_UP = 1.95
+_COORDINATE_HEIGHT = 1.3
+_POWER_HEIGHT = 1.9
+_LEGEND_LEFT = 7.15
+_COLOUR_BAR_LEFT, _COLOUR_BAR_WIDTH = 9.15, 0.14
+# For a panel's tick labels and axis titles, and for its own title.
+_BELOW, _BESIDE, _ABOVE = 0.6, 0.7, 0.35
 
 
-def render_svg(
-    result: Result,
-    station_position_m: Sequence[float] = (0.0, 0.0),
-    station_orientation_rad: float = 0.0,
-    link: str = "downlink",
-) -> str:
-    """The picture of a result. The other arguments are its request's."""
-    if result.crlb is not None and result.crlb.orientation_rad is None:
-        result = _without_orientation(result)
-    x, y = station_position_m
-    station = Station(complex(x, y), station_orientation_rad, transmits=link == "downlink")
-    (verdict, colour), pose = _VERDICTS[result.fix], _pose_text(result)
-    warnings = list(_warning_lines(result))
-    height = (_WARNINGS + len(warnings) * _LINE_STEP).imag - 8
-    parts = [
-        svg.tooltip(f"{verdict}. {pose}"),
-        svg.rectangle(0, complex(_WIDTH, height), fill="white"),
-        svg.text(20 + 30j, verdict, font_size=19, font_weight="bold", fill=colour),
-        svg.text(20 + 52j, pose, font_size=14),
-        draw_scene(result, station, *_SCENE),
-        *_inset(result),
-        svg.element("g", _legend(result, station), class_="legend"),
-        *(svg.text(_WARNINGS + k * _LINE_STEP, words) for k, words in enumerate(warnings)),
-    ]
-    return svg.element(
-        "svg",
-        parts,
-        xmlns="http://www.w3.org/2000/svg",
-        viewBox=f"0 0 {_WIDTH} {height:g}",
-        width=_WIDTH,
-        height=height,
-        role="img",
-        font_family=_FONTS,
-        font_size=13,
-        fill=marks.STATION,
-    )
+@dataclass(frozen=True)
+class _Row:
+    height: float
+    draw: Callable[[Picture, float], None]  # given the row's top
 
 
-def _without_orientation(result: Result) -> Result:
-    """An orientation that has no bound was not measured, and an arrow would make it look real."""
-    here = result.position_m or (0.0, 0.0)
-    reach_m = result.uncertainty.semi_major_m if result.uncertainty else 0.0
-    elsewhere = [pose for pose in result.alternatives if math.dist(pose.position_m, here) > reach_m]
-    return result.model_copy(update={"orientation_rad": None, "alternatives": elsewhere})
-
-
-def _pose_text(result: Result) -> str:
-    count = len(result.paths)
-    paths = f"{count or 'no'} path{'' if count == 1 else 's'}"
-    if result.position_m is None:
-        return f"{paths.capitalize()} and no position."
-    decimals = 3
-    if result.uncertainty is not None and result.uncertainty.semi_minor_m > 0:
-        decimals = min(max(1 - math.floor(math.log10(result.uncertainty.semi_minor_m)), 1), 4)
-    x, y = (signed(coordinate, decimals) for coordinate in result.position_m)
-    facts = [f"Device at ({x}, {y}) m"]
-    if result.orientation_rad is not None:
-        facts.append(f"facing {signed(math.degrees(result.orientation_rad), 2)}°")
-    if result.clock_bias_s is not None:
-        facts.append(f"clock bias {signed(result.clock_bias_s * 1e9, 2)} ns")
-    facts.append(f"{paths}{'' if result.line_of_sight else ', none of them direct'}")
-    return ", ".join(facts) + "."
-
-
-def _inset(result: Result) -> Iterator[str]:
-    corner, size = _INSET
-    if (ellipse := result.uncertainty) is None:
-        return
-    title = f"{ellipse.confidence * 100:g} % ellipse: {semi_axes_text(ellipse)}"
-    yield svg.text(corner + size.real - 10j, title, text_anchor="end")
-    yield draw_inset(result, ellipse, corner, size)
-
-
-def _legend(result: Result, station: Station) -> Iterator[str]:
-    kinds = Counter(kind_drawn(path, result) for path in result.paths)
-    role = "transmits" if station.transmits else "receives"
-    entries = (
-        (True, marks.station(4, 0), f"Station, which {role}"),
-        (result.position_m, marks.device(4, 0), "Device; arrows show broadside"),
-        (result.alternatives, marks.alternative(4, 0), "Pose that fits as well"),
-        (kinds["los"], marks.direct_path(0, 34), "Direct path"),
-        (
-            kinds["single_bounce"],
-            marks.bounce(5j, 17 - 3j, 34 + 5j),
-            "Single bounce and its scatterer",
-        ),
-        (kinds["unexplained"], marks.unexplained(0, 34), "Unexplained path, direction only"),
-        (narrower_bound(result), marks.bound(17, 15, 7, 0), "Ellipse if the model fitted (CRLB)"),
-    )
-    at = _LEGEND if result.uncertainty else complex(_LEGEND.real, _SCENE[0].imag + 14)
-    for shown, mark, meaning in entries:
-        if shown:
-            yield svg.element("g", [mark], transform=f"translate({at.real} {at.imag}) scale(0.85)")
-            yield svg.text(at + 42 + 4j, meaning)
-            at += _LEGEND_STEP
-    if result.paths:
-        yield svg.text(at + 4j, "Paths are numbered by arrival.", fill=MUTED)
-
-
-def _warning_lines(result: Result) -> Iterator[str]:
-    for warning in result.warnings[:_MOST_WARNINGS]:
-        yield from textwrap.wrap(
-            f"Warning ({warning.code}): {warning.message}",
-            _LINE_CHARACTERS,
-            max_lines=_MOST_LINES_A_WARNING,
+def compose(
+    site: Site,
+    result: Result | Sequence[Result],
+    samples: RadioRequest | None = None,
+    *,
+    with_scene: bool = True,
+    captions: bool = True,
+) -> Picture:
+    """The power is drawn of `samples`, if they are given. `captions` are headline and warnings."""
+    if isinstance(result, Result):
+        if any((path.station or 0) >= len(site.stations) for path in result.paths):
+            raise Error("the result has more stations than the request: is it another request's?")
+        result = without_unmeasured_orientation(result)
+        headline = words.VERDICTS[result.fix], style.VERDICTS[result.fix], words.pose(result)
+        rows = [_scene_row(site, result)] if with_scene else []
+        if samples is not None:
+            rows.append(_power_row(list(power.panels(samples, result))))
+        warnings = words.warnings(result)
+    else:
+        headline = (
+            f"Track of {words.counted(len(result), 'snapshot')}",
+            style.INK,
+            words.tally(result),
         )
-    if (more := len(result.warnings) - _MOST_WARNINGS) > 0:
-        yield f"The result has {more} more warning{'' if more == 1 else 's'}."
+        rows, warnings = [_track_row(site, result)], words.batch_warnings(result)
+    if captions:
+        return _stacked([_headline_row(*headline), *rows, _text_row(warnings)])
+    return _stacked([_Row(_LINE, lambda picture, top: None), *rows])
+
+
+def _stacked(rows: list[_Row]) -> Picture:
+    with style.applied():
+        picture = Picture(figsize=(style.WIDTH_IN, sum(row.height for row in rows)))
+        top = 0.0
+        for row in rows:
+            row.draw(picture, top)
+            top += row.height
+    return picture
+
+
+def _headline_row(title: str, colour: str, subtitle: str) -> _Row:
+    def draw(picture: Picture, top: float) -> None:
+        picture.text(
+            *picture.fraction(_TEXT_LEFT, top + 0.33), title, size=15, weight="bold", c=colour
+        )
+        picture.text(*picture.fraction(_TEXT_LEFT, top + 0.58), subtitle, size=10)
+
+    return _Row(_HEADLINE, draw)
+
+
+def _scene_row(site: Site, result: Result) -> _Row:
+    sketch, ellipse = Sketch.of(site, result), result.uncertainty
+
+    def draw(picture: Picture, top: float) -> None:
+        plan = picture.panel("plan", _LEFT, top, _SCENE_WIDTH, _PLAN_HEIGHT)
+        scene.draw_plan(plan, site, sketch, ellipse)
+        if site.in_space:
+            side = picture.panel(
+                "side", _LEFT, top + _PLAN_HEIGHT + _BELOW, _SCENE_WIDTH, _SIDE_HEIGHT
+            )
+            scene.draw_side(side, site, sketch, ellipse.vertical_m if ellipse else None)
+        if ellipse is not None:
+            close_up = picture.panel(
+                "ellipse", _RIGHT - _CLOSE_UP, top + _ABOVE, _CLOSE_UP, _CLOSE_UP
+            )
+            ellipses.draw_close_up(close_up, result, ellipse)
+            top += _ABOVE + _CLOSE_UP + _BELOW
+        _legend_beside_plan(picture, site, top)
+
+    return _Row(_PLAN_HEIGHT + _BELOW + (_SIDE_HEIGHT + _BELOW if site.in_space else 0), draw)
+
+
+def _track_row(site: Site, results: Sequence[Result]) -> _Row:
+    fixes, count = track.Track.of(results), 3 if site.in_space else 2
+    pitch, beneath = (_RIGHT - _LEFT + _BESIDE) / count, _PLAN_HEIGHT + _BELOW + _ABOVE
+
+    def draw(picture: Picture, top: float) -> None:
+        track.draw_plan(picture.panel("plan", _LEFT, top, _SCENE_WIDTH, _PLAN_HEIGHT), site, fixes)
+        for axis in range(count):
+            corner = _LEFT + axis * pitch, top + beneath
+            axes = picture.panel("xyz"[axis], *corner, pitch - _BESIDE, _COORDINATE_HEIGHT)
+            track.draw_coordinate(axes, site, fixes, axis)
+        _legend_beside_plan(picture, site, top)
+
+    return _Row(beneath + _COORDINATE_HEIGHT + _BELOW, draw)
+
+
+def _power_row(panels: list[power.Panel]) -> _Row:
+    columns = 2 if len(panels) == 4 else min(len(panels), 3)
+    across = (_COLOUR_BAR_LEFT - _COLOUR_BAR_WIDTH - _LEFT + _BESIDE) / columns
+    down = _ABOVE + _POWER_HEIGHT + _BELOW - _LINE
+
+    def draw(picture: Picture, top: float) -> None:
+        title = "Power in the samples"
+        picture.text(*picture.fraction(_TEXT_LEFT, top + _LINE), title, size=11, weight="bold")
+        drawn = []
+        for index, panel in enumerate(panels):
+            row, column = divmod(index, columns)
+            corner = _LEFT + column * across, top + _LINE + _ABOVE + row * down
+            drawn.append(picture.panel(f"power {index}", *corner, across - _BESIDE, _POWER_HEIGHT))
+            power.draw(drawn[-1], panel)
+        if any(panel.angle_title for panel in panels):
+            bar = picture.panel(
+                "scale", _COLOUR_BAR_LEFT, top + _LINE + _ABOVE, _COLOUR_BAR_WIDTH, _POWER_HEIGHT
+            )
+            picture.colorbar(power.scale(), bar, label="dB from the panel's peak")
+        if marks := _marks(drawn):
+            corner = picture.fraction(_RIGHT, top + _LINE / 2)
+            picture.legend(
+                marks.values(), marks, loc="center right", bbox_to_anchor=corner, ncols=2
+            )
+
+    return _Row(2 * _LINE + math.ceil(len(panels) / columns) * down, draw)
+
+
+def _legend_beside_plan(picture: Picture, site: Site, top: float) -> None:
+    marks = _marks(picture.axes)
+    role = "transmitting" if site.link == "downlink" else "receiving"
+    labels = [f"Station, {role}" if label == "Station" else label for label in marks]
+    corner = picture.fraction(_LEGEND_LEFT, top)
+    picture.legend(marks.values(), labels, loc="upper left", bbox_to_anchor=corner, borderaxespad=0)
+
+
+def _marks(panels: Sequence[Axes]) -> dict[str, Artist]:
+    """One of each kind of mark that these panels have, by its meaning."""
+    marks: dict[str, Artist] = {}
+    for axes in panels:
+        handles, labels = axes.get_legend_handles_labels()
+        marks |= dict(zip(labels, handles, strict=True))
+    return marks
+
+
+def _text_row(lines: list[str]) -> _Row:
+    def draw(picture: Picture, top: float) -> None:
+        for number, line in enumerate(lines, 1):
+            picture.text(*picture.fraction(_TEXT_LEFT, top + number * _LINE), line, size=9)
+
+    return _Row((len(lines) + 1) * _LINE if lines else 0.0, draw)

@@ -1,168 +1,116 @@
-"""The main panel: station, device and paths in the world frame."""
+"""The scene from above and from the side, each with the map's walls."""
 
 from __future__ import annotations
 
-import cmath
-import statistics
-from collections.abc import Iterator
-from dataclasses import dataclass
+import math
 
-from anmloc.plot import marks
-from anmloc.plot.axes import Axes
-from anmloc.result import Path, Result
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.path import Path as Outline
 
-_MARGIN_PX = 56
-_LEAST_RADIUS_M = 0.25
-_RADIUS_WITHOUT_FIX_M = 10.0
-# A scatterer or an ellipse this many times farther out than the rest would shrink that to a dot.
-_FARTHEST_SCATTERER = 10
-_LARGEST_ELLIPSE = 1
+from anmloc.model.numerics import Reals
+from anmloc.model.rotations import UP, direction
+from anmloc.plot import ellipses, style
+from anmloc.plot.site import Map, Site
+from anmloc.plot.sketch import Sketch
+from anmloc.plot.view import View
+from anmloc.result import Uncertainty
+
+_MARGIN_PT = 44
+_SIDE_MARGIN_PT = 24
+_LEAST_SPAN_M = 0.5
+_SPAN_WITHOUT_FIX_M = 20.0
+_LEAST_SIDE_SPAN_M = 2.0
 # Renderers slow down on shapes far larger than the picture, or overflow and draw them askew.
-_LONGEST_PX = 3e4
-# An unexplained path has a direction at each end, but no known course between them.
-_STUB_PX = 84.0
-_STUB_WITHOUT_FIX_PX = 190.0
-_LABEL_GAP_PX = 15
+_LARGEST_ELLIPSE_SPANS = 50
 
 
-@dataclass(frozen=True)
-class Station:
-    position: complex
-    orientation_rad: float
-    transmits: bool
-
-    def angles(self, path: Path) -> tuple[float, float]:
-        """A path's angle at the station, and at the device."""
-        return (path.aod_rad, path.aoa_rad) if self.transmits else (path.aoa_rad, path.aod_rad)
-
-
-def kind_drawn(path: Path, result: Result) -> str:
-    """A path of a kind unknown to this release, or with an end missing, shows as unexplained."""
-    if result.position_m is None:
-        return "unexplained"
-    if path.kind == "los" or (path.kind == "single_bounce" and path.scatterer_m is not None):
-        return path.kind
-    return "unexplained"
+def from_above(
+    axes: Axes, site: Site, landmarks: Reals, least_span_m: float = _LEAST_SPAN_M
+) -> View:
+    """Equal axes around the landmarks, with the walls."""
+    view = View(axes, np.eye(3)[:2], np.zeros(3))
+    view.frame(landmarks[:, :2], _MARGIN_PT, least_span_m, equal=True)
+    axes.set(xlabel="x (m)", ylabel="y (m)")
+    _draw_walls(axes, site)
+    return view
 
 
-def draw_scene(result: Result, station: Station, corner: complex, size: complex) -> str:
-    axes = Axes.around(_points_in_view(result, station), corner, size, _MARGIN_PX)
-    origin = axes.pixel(station.position)
-    poses = [(axes.pixel(complex(*p.position_m)), p.orientation_rad) for p in result.alternatives]
-    arrays = [marks.alternative(*pose) for pose in poses]
-    arrays.append(marks.station(origin, station.orientation_rad))
-    poses.append((origin, station.orientation_rad))
-    ellipses, device = [], None
-    if result.position_m is not None:
-        device = axes.pixel(complex(*result.position_m)), result.orientation_rad
-        arrays.append(marks.device(*device))
-        poses.append((device[0], device[1] or 0.0))
-        if (ellipse := result.uncertainty) is not None:
-            semi_axes_m = ellipse.semi_major_m, ellipse.semi_minor_m
-            major, minor = (min(length * axes.scale, _LONGEST_PX) for length in semi_axes_m)
-            ellipses.append(marks.uncertainty(device[0], major, minor, ellipse.major_axis_rad))
-
-    rays = list(_rays(result, station, axes, device))
-    taken = [at + step * marks.direction(turn) for at, turn in poses for step in (0, 22)]
-    return axes.draw(
-        "scene",
-        "x (m)",
-        "y (m)",
-        [*ellipses, *(ray.markup for ray in reversed(rays)), *arrays, *_labels(rays, taken)],
+def draw_plan(axes: Axes, site: Site, sketch: Sketch, ellipse: Uncertainty | None) -> None:
+    landmarks = sketch.landmarks()
+    outline = None
+    if sketch.device is not None and ellipse is not None:
+        span_m = max(np.ptp(landmarks, axis=0).max(), _LEAST_SPAN_M)
+        offsets = ellipses.outline(ellipse, _LARGEST_ELLIPSE_SPANS * span_m)
+        outline = sketch.device.position[:2] + offsets
+        if ellipse.semi_major_m <= span_m:
+            landmarks = np.vstack([landmarks[:, :2], outline])
+    view = from_above(
+        axes, site, landmarks, _LEAST_SPAN_M if sketch.device else _SPAN_WITHOUT_FIX_M
     )
+    view.draw(sketch)
+    view.number_paths(sketch)
+    if outline is not None:
+        ellipses.fill(axes, outline)
 
 
-@dataclass(frozen=True)
-class _Ray:
-    number: int
-    markup: str
-    anchor: complex  # where its number goes
-    outward: complex  # the side on which the number is clear of the ray
+def draw_side(axes: Axes, site: Site, sketch: Sketch, vertical_m: float | None) -> None:
+    """All is projected on the upright plane through the first station and the device."""
+    station, bearing = sketch.stations[0].position, site.stations[0].orientation_rad
+    if sketch.device is not None:
+        x, y, _ = sketch.device.position - station
+        bearing = math.atan2(y, x)
+    view = View(axes, np.array([direction(bearing), UP]), station * (1, 1, 0))
+    levels = [z for z in (site.map.floor_m, site.map.ceiling_m) if z is not None]
+    points = np.vstack([view.project(sketch.landmarks()), *((0, z) for z in levels)])
+    least_span_m = _LEAST_SIDE_SPAN_M if sketch.device else _SPAN_WITHOUT_FIX_M
+    view.frame(points, _SIDE_MARGIN_PT, least_span_m, equal=False)
+    start = "the station" if len(site.stations) == 1 else "S0"
+    toward = "toward the device" if sketch.device else "along its broadside"
+    axes.set(xlabel=f"From the side: distance from {start} {toward} (m)", ylabel="z (m)")
+    for z in levels:
+        axes.axhline(z, color=style.WALL, lw=1.4, label="_level")
+    _draw_section(view, site.map)
+    view.draw(sketch)
+    if sketch.device is not None and vertical_m is not None:
+        along, z = view.project(sketch.device.position)
+        ends = np.clip([z - vertical_m, z + vertical_m], *axes.get_ylim())
+        axes.plot([along, along], ends, color=style.DEVICE, lw=5, alpha=0.3, label="_interval")
 
 
-def _points_in_view(result: Result, station: Station) -> list[complex]:
-    centre = station.position
-    if result.position_m is None:
-        return [centre + _RADIUS_WITHOUT_FIX_M * step for step in (1, 1j, -1, -1j)]
-    device = complex(*result.position_m)
-    points = [centre + _LEAST_RADIUS_M * step for step in (1, 1j, -1, -1j)]
-    points += [device, *(complex(*pose.position_m) for pose in result.alternatives)]
-    radius = max(abs(point - centre) for point in points)
-    scatterers = [complex(*path.scatterer_m) for path in result.paths if path.scatterer_m]
-    typical = statistics.median_low([abs(point - centre) for point in scatterers] or [0.0])
-    reach = _FARTHEST_SCATTERER * max(radius, typical)
-    points += [point for point in scatterers if abs(point - centre) <= reach]
-    if (ellipse := result.uncertainty) and ellipse.semi_major_m <= _LARGEST_ELLIPSE * radius:
-        along = cmath.rect(1, ellipse.major_axis_rad)
-        for semi_axis in (ellipse.semi_major_m, 1j * ellipse.semi_minor_m):
-            points += [device + along * semi_axis, device - along * semi_axis]
-    return points
+def _draw_walls(axes: Axes, site: Site) -> None:
+    """Only those in view. A closed wall is a building, unless a station stands inside it."""
+    outlines = [Outline(wall.points_m) for wall in site.map.walls]
+    seen = [outline for outline in outlines if outline.intersects_bbox(axes.viewLim, filled=False)]
+    if not seen:
+        return
+    stations = [station.position_m[:2] for station in site.stations]
+    lines = [np.asarray(outline.vertices) for outline in seen]
+    buildings = [
+        line
+        for line, outline in zip(lines, seen, strict=True)
+        if (line[0] == line[-1]).all() and not outline.contains_points(stations).any()
+    ]
+    axes.add_collection(PolyCollection(buildings, fc=style.BUILDING, label="_buildings"), False)
+    axes.add_collection(LineCollection(lines, color=style.WALL, lw=1.4, label="Wall"), False)
 
 
-def _rays(
-    result: Result, station: Station, axes: Axes, device: tuple[complex, float | None] | None
-) -> Iterator[_Ray]:
-    origin = axes.pixel(station.position)
-    for number, path in enumerate(result.paths, 1):
-        kind, (at_station, at_device) = kind_drawn(path, result), station.angles(path)
-        if device is not None and kind == "los":
-            scatterers = [
-                axes.pixel(complex(*p.scatterer_m)) for p in result.paths if p.scatterer_m
-            ]
-            across = _clearer_side(origin, device[0], scatterers)
-            markup = marks.direct_path(origin, device[0])
-            yield _Ray(number, markup, (origin + device[0]) / 2, across)
-        elif device is not None and kind == "single_bounce" and path.scatterer_m is not None:
-            point = _within_reach(axes.pixel(complex(*path.scatterer_m)), origin)
-            outward = _unit(_unit(point - origin) + _unit(point - device[0]))
-            yield _Ray(number, marks.bounce(origin, point, device[0]), point, outward)
-        else:
-            ends = [(origin, station.orientation_rad + at_station)]
-            if device is not None and device[1] is not None:
-                ends.append((device[0], device[1] + at_device))
-            for start, angle in ends:
-                ahead = marks.direction(angle)
-                end = start + ahead * _stub_length(axes, start, ahead, device is not None)
-                yield _Ray(number, marks.unexplained(start, end), end, ahead)
-
-
-def _clearer_side(start: complex, end: complex, scatterers: list[complex]) -> complex:
-    """A step across the direct path, away from the bounce that runs most nearly along it."""
-    along = _unit(end - start)
-    turns = [cmath.phase((point - start) / along) for point in scatterers]
-    turns += [-cmath.phase((end - point) / along) for point in scatterers]
-    return along * (-1j if min(turns, key=abs, default=1) > 0 else 1j)
-
-
-def _within_reach(point: complex, origin: complex) -> complex:
-    return origin + _unit(point - origin) * min(abs(point - origin), _LONGEST_PX)
-
-
-def _stub_length(axes: Axes, start: complex, ahead: complex, has_fix: bool) -> float:
-    """Shortened where the frame is near, to leave room for the path's number."""
-    lengths = [_STUB_PX if has_fix else _STUB_WITHOUT_FIX_PX]
-    inside = start - axes.corner
-    for place, step, size in (
-        (inside.real, ahead.real, axes.size.real),
-        (inside.imag, ahead.imag, axes.size.imag),
-    ):
-        if step:
-            room = size - place if step > 0 else place
-            lengths.append((room - 10) / abs(step) - _LABEL_GAP_PX)
-    return min(lengths)
-
-
-def _labels(rays: list[_Ray], taken: list[complex]) -> Iterator[str]:
-    """Each path's number, as in the result's list. In a crowd, those with no room are left out."""
-    taken = [*taken, *(ray.anchor for ray in rays)]
-    for ray in rays:
-        turns = (cmath.rect(_LABEL_GAP_PX + 0.1, turn) for turn in (0, 0.8, -0.8))
-        places = (ray.anchor + ray.outward * turn for turn in turns)
-        free = (at for at in places if all(abs(at - other) >= _LABEL_GAP_PX for other in taken))
-        if (at := next(free, None)) is not None:
-            taken.append(at)
-            yield marks.path_number(at, ray.number)
-
-
-def _unit(step: complex) -> complex:
-    return step / abs(step) if abs(step) > 1e-9 else -1j
+def _draw_section(view: View, world: Map) -> None:
+    """The walls that the view's plane cuts, which are those that could block the direct path."""
+    if not world.walls:
+        return
+    (left, right), (bottom, sky) = view.axes.get_xlim(), view.axes.get_ylim()
+    roof = sky if world.ceiling_m is None else world.ceiling_m
+    along = view.basis[0, :2]
+    to_plane = np.array([along, (-along[1], along[0])]).T
+    places, tops = [], []
+    for wall in world.walls:
+        x, y = ((wall.points_m - view.origin[:2]) @ to_plane).T
+        for start in np.flatnonzero((y[:-1] < 0) != (y[1:] < 0)):
+            place = x[start] + (x[start + 1] - x[start]) * y[start] / (y[start] - y[start + 1])
+            if left < place < right:
+                places.append(place)
+                tops.append(roof if wall.top_m is None else min(wall.top_m, roof))
+    floor = bottom if world.floor_m is None else world.floor_m
+    view.axes.vlines(places, floor, tops, color=style.WALL, lw=2.5, label="_section")

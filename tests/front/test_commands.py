@@ -10,10 +10,11 @@ import httpx
 import pytest
 
 from anmloc import simulate
+from anmloc.plot import Site, render_svg
+from anmloc.result import Result
 from anmloc_service.cli import main
 from anmloc_service.cli.demo import comparison
-from front.panel import Panel
-from front.results import KINDS
+from plot.results import KINDS
 
 SCENE = Path(__file__).parents[2] / "examples" / "scene.json"
 
@@ -45,8 +46,8 @@ def test_a_written_request_gets_a_fix_and_a_plot_in_its_own_frame(http, tmp_path
 
     plot = http.get(f"/v1/localizations/{job['id']}/plot.svg")
     assert plot.headers["content-type"] == "image/svg+xml"
-    assert Panel(plot.text, "scene").pose("station") == pytest.approx((2 - 1j, 0.3), abs=0.005)
-    assert "Station, which receives" in plot.text
+    assert plot.text == render_svg(Site(stations=[station], link="uplink"), Result(**job["result"]))
+    assert "Station, receiving" in plot.text
 
 
 def test_a_scene_too_large_is_refused(http):

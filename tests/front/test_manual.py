@@ -16,7 +16,7 @@ import scipy.io
 
 import anmloc
 from anmloc_service.cli import main
-from front.panel import Panel
+from plot.reading import stated_pose
 
 ROOT = Path(__file__).parents[2]
 needs_curl = pytest.mark.skipif(not shutil.which("curl"), reason="needs curl")
@@ -76,8 +76,8 @@ def test_the_readmes_way_from_a_matlab_file_to_a_plot(tmp_path, monkeypatch):
     y, pilots = (array.transpose(1, 2, 0) for array in (capture.received, capture.pilots))
     scipy.io.savemat("capture.mat", {"y": y, "F": pilots})
     assert main(shlex.split(block("README.md", "sh", "locate").replace("\\\n", " "))[1:]) == 0
-    scene = Panel(Path("scene.svg").read_text(encoding="utf-8"), "scene")
-    assert scene.pose("device") == pytest.approx((12 - 3j, 2.5), abs=0.05)
+    x, y, facing_deg = stated_pose(Path("scene.svg").read_text(encoding="utf-8"))
+    assert (x, y, math.radians(facing_deg)) == pytest.approx((12, -3, 2.5), abs=0.05)
 
 
 def test_the_conventions_example_and_what_each_slip_does_to_it(capsys):

@@ -8,7 +8,7 @@ from typing import Annotated
 import orjson
 from fastapi import APIRouter, Depends, Header, HTTPException, Path, Query, Request, Response
 
-from anmloc.plot import render_svg
+from anmloc.plot import Site, render_svg
 from anmloc.result import Result
 from anmloc_service.api import schema
 from anmloc_service.api.context import Context
@@ -98,12 +98,9 @@ async def get_plot(request: Request, owner: Owner, id: JobId) -> Response:
     if job.result is None or not job.frame:
         raise Problem("no_result", f"Only a job that succeeded has a plot. This is {job.status}.")
     frame = orjson.loads(job.frame)
-    picture = render_svg(
-        Result.model_validate_json(job.result),
-        tuple(frame["station_position_m"]),
-        frame["station_orientation_rad"],
-        frame["link"],
-    )
+    pose = {name: frame[f"station_{name}"] for name in ("position_m", "orientation_rad")}
+    site = Site.model_validate({"stations": [pose], "link": frame["link"]})
+    picture = render_svg(site, Result.model_validate_json(job.result))
     return Response(picture, headers=_PLOT_HEADERS, media_type="image/svg+xml")
 
 

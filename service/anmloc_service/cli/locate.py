@@ -25,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from anmloc.plot import render_svg
+    from anmloc.plot import draw, save
     from anmloc_service.cli.locate_input import read_request
     from anmloc_service.cli.locate_summary import summarize
 
@@ -42,9 +42,7 @@ def run(args: argparse.Namespace) -> int:
         result.model_dump_json(indent=2) if args.json else summarize(request, result, assumptions)
     )
     if args.plot:
-        station = request.base_station
-        picture = render_svg(result, station.position_m, station.orientation_rad, request.link)
-        args.plot.write_text(picture, encoding="utf-8")
+        save(draw(request, result), args.plot)
     return 0
 
 

@@ -15,7 +15,7 @@ def pair(point):
     return (point.real, point.imag)
 
 
-def path(kind, aod_rad=0.0, aoa_rad=0.0, scatterer=None):
+def path(kind, aod_rad=0.0, aoa_rad=0.0, scatterer=None, **more):
     return {
         "kind": kind,
         "toa_s": 1e-7,
@@ -25,7 +25,7 @@ def path(kind, aod_rad=0.0, aoa_rad=0.0, scatterer=None):
         "snr_db": None,
         "scatterer_m": scatterer and pair(scatterer),
         "crlb": {"toa_s": None, "aod_rad": None, "aoa_rad": None},
-    }
+    } | more
 
 
 def bounce(scatterer):
