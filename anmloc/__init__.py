@@ -10,6 +10,7 @@ from anmloc.errors import Error, FieldError, InvalidRequest, JobFailed, ServiceE
 if TYPE_CHECKING:
     from anmloc.client import Client
     from anmloc.pipeline import localize
+    from anmloc.pipeline.batch import localize_batch
     from anmloc.request.types import (
         Array,
         BaseStation,
@@ -57,6 +58,7 @@ __all__ = [
     "StationsRequest",
     "Wall",
     "localize",
+    "localize_batch",
     "simulate",
 ]
 
@@ -82,6 +84,7 @@ _HOMES = {
     "StationsRequest": "request.types",
     "Wall": "request.types",
     "localize": "pipeline",
+    "localize_batch": "pipeline.batch",
     "simulate": "simulation",
 }
 

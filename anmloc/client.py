@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 import random
 import secrets
 import time
 import weakref
-from collections.abc import Mapping
+from collections import deque
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from typing import Any, Self
 from urllib.parse import quote
@@ -17,10 +19,20 @@ from pydantic import BaseModel, ValidationError
 
 from anmloc.errors import Error, FieldError, InvalidRequest, JobFailed, ServiceError
 from anmloc.request import wire
-from anmloc.request.types import AnyRequest, PathsRequest
-from anmloc.result import Result
+from anmloc.request.types import AnyRequest, BatchRequest, PathsRequest, Request, StationsRequest
+from anmloc.result import Result, failed_snapshot
 
 _ROUTE = "/v1/localizations"
+_ROUTE_OF = {
+    Request: _ROUTE,
+    StationsRequest: f"{_ROUTE}/from-stations",
+    PathsRequest: f"{_ROUTE}/from-paths",
+    BatchRequest: f"{_ROUTE}/batch",
+}
+# A series is cut into jobs that are short enough for the service's quick queue, and enough of
+# them are kept queued to feed a large pool of workers.
+_JOB_SNAPSHOTS, _JOB_SAMPLES = 64, 2**20
+_JOBS_AT_ONCE = 32
 _WAIT_S = 20  # of one call; proxies commonly cut a silent connection at 30 or 60 s
 _GRACE_S = 10.0  # on top of that, for connecting and for the answer itself
 _CANCEL_S = 2.0
@@ -42,13 +54,14 @@ class _Job(BaseModel):
     id: str
     status: str
     result: Result | None = None
+    results: list[Result] | None = None
     error: _Problem | None = None
 
 
 class Client:
     """A connection to an anmloc service. Threads may share one.
 
-    `timeout_s` bounds each `localize` call as a whole: retries, queueing and computing.
+    `timeout_s` bounds each job as a whole: retries, queueing and computing.
     """
 
     def __init__(
@@ -86,42 +99,92 @@ class Client:
         Retries carry one idempotency key, so the job runs once. Raises `InvalidRequest`,
         `JobFailed` or another `ServiceError`.
         """
+        deadline = self._deadline()
+        job = self._submit(wire.as_request(request), deadline, _WAIT_S)
+        try:
+            job = self._wait_for(job, deadline)
+        except (ServiceError, KeyboardInterrupt):
+            self._cancel([job])
+            raise
+        if job.result is None:
+            raise _failure(job)
+        return job.result
+
+    def localize_batch(self, batch: BatchRequest | Mapping[str, Any]) -> list[Result]:
+        """One result for each snapshot, in order. The series may have any length.
+
+        It is cut into jobs, so that all workers share it. A snapshot that fails has no fix and
+        the warning `snapshot_failed`. Raises `InvalidRequest` or `ServiceError`.
+        """
+        return list(self.each_result(batch))
+
+    def each_result(self, batch: BatchRequest | Mapping[str, Any]) -> Iterator[Result]:
+        """The results of `localize_batch` as they arrive. Stopping early cancels the rest."""
+        return self._results(_parts(wire.as_batch(batch)))
+
+    def _results(self, parts: Iterable[BatchRequest]) -> Iterator[Result]:
+        unsent = deque(parts)
+        sent: deque[tuple[BatchRequest, _Job]] = deque()
+        try:
+            while unsent or sent:
+                while unsent and len(sent) < _JOBS_AT_ONCE:
+                    part = unsent.popleft()
+                    try:
+                        sent.append((part, self._submit(part, self._deadline(), wait_s=0)))
+                    except InvalidRequest:  # too large or too slow for this service
+                        if part.snapshots == 1:
+                            raise
+                        unsent.extendleft(reversed(_halves(part)))
+                part, job = sent[0]
+                job = self._wait_for(job, self._deadline())
+                sent.popleft()
+                yield from job.results or self._salvaged(part, job)
+        finally:
+            self._cancel([job for _, job in sent])
+
+    def _salvaged(self, part: BatchRequest, job: _Job) -> list[Result]:
+        """The results of a job that failed as a whole, which one snapshot may have caused."""
+        if part.snapshots > 1:
+            singles = (part.part(number, number + 1) for number in range(part.snapshots))
+            return list(self._results(singles))
+        cause, stations = str(_failure(job)), len(part.captures or ())
+        return [failed_snapshot(cause, part.method, in_space=part.in_space, stations=stations)]
+
+    def _deadline(self) -> float:
+        return time.monotonic() + self._timeout_s
+
+    def _submit(self, request: AnyRequest | BatchRequest, deadline: float, wait_s: float) -> _Job:
         if self._http.is_closed:
             raise ServiceError("the client is closed")
-        request = wire.as_request(request)
-        deadline = time.monotonic() + self._timeout_s
-        route = f"{_ROUTE}/from-paths" if isinstance(request, PathsRequest) else _ROUTE
-        job = self._call(route, deadline, body=orjson.dumps(wire.to_json(request)))
-        if not _has_ended(job):
-            job = self._wait_for(job, deadline)
-        if job.result is not None:
-            return job.result
-        problem = job.error or _Problem(detail="no reason given")
-        raise JobFailed(f"the job failed: {problem.detail or problem.title}", code=problem.code)
+        route = next(route for kind, route in _ROUTE_OF.items() if isinstance(request, kind))
+        return self._call(route, deadline, wait_s, orjson.dumps(wire.to_json(request)))
 
     def _wait_for(self, job: _Job, deadline: float) -> _Job:
-        route = f"{_ROUTE}/{quote(job.id, safe='')}"
-        try:
-            while not _has_ended(job):
-                if (asked := time.monotonic()) >= deadline:
-                    raise ServiceError(
-                        f"gave up after {self._timeout_s:g} s with the job still {job.status}"
-                    )
-                job = self._call(route, deadline)
-                if not _has_ended(job):  # a service that is shutting down does not wait
-                    time.sleep(max(asked + _FIRST_PAUSE_S - time.monotonic(), 0))
-        except (ServiceError, KeyboardInterrupt):
-            with suppress(httpx.HTTPError):  # nobody will fetch it, so free the worker
-                self._http.delete(route, timeout=_CANCEL_S)
-            raise
+        while not _has_ended(job):
+            if (asked := time.monotonic()) >= deadline:
+                raise ServiceError(
+                    f"gave up after {self._timeout_s:g} s with the job still {job.status}"
+                )
+            job = self._call(_route_of(job), deadline, _WAIT_S)
+            if not _has_ended(job):  # a service that is shutting down does not wait
+                time.sleep(max(asked + _FIRST_PAUSE_S - time.monotonic(), 0))
         return job
 
-    def _call(self, route: str, deadline: float, body: bytes | None = None) -> _Job:
+    def _cancel(self, jobs: list[_Job]) -> None:
+        """Nobody will fetch these, so this frees the workers. One failure ends the attempt."""
+        with suppress(httpx.HTTPError):
+            for job in reversed(jobs):
+                if not self._http.is_closed:
+                    self._http.delete(_route_of(job), timeout=_CANCEL_S)
+
+    def _call(
+        self, route: str, deadline: float, longest_wait_s: float, body: bytes | None = None
+    ) -> _Job:
         """Posts the body or, without one, asks after a job, until the service takes the call."""
         headers = {"content-type": "application/json", "idempotency-key": secrets.token_hex(16)}
         has_answered, tries = body is None, 0
         while True:
-            wait_s = min(max(deadline - time.monotonic(), 0), _WAIT_S)
+            wait_s = min(max(deadline - time.monotonic(), 0), longest_wait_s)
             pause_s = min(_FIRST_PAUSE_S * 2 ** min(tries, 16), _LONGEST_PAUSE_S)
             tries += 1
             try:
@@ -171,6 +234,27 @@ class Client:
         if response.has_redirect_location:
             reason += f", to {response.headers['location'].partition(_ROUTE)[0]}"
         return ServiceError(f"{self._address} answered {status}: {reason}", status, problem.code)
+
+
+def _parts(batch: BatchRequest) -> list[BatchRequest]:
+    samples = sum(capture.received[0].size for capture in batch.own_captures)
+    fair_share = math.ceil(batch.snapshots / _JOBS_AT_ONCE)
+    size = max(min(fair_share, _JOB_SNAPSHOTS, _JOB_SAMPLES // samples), 1)
+    return [batch.part(start, start + size) for start in range(0, batch.snapshots, size)]
+
+
+def _halves(batch: BatchRequest) -> list[BatchRequest]:
+    middle = batch.snapshots // 2
+    return [batch.part(0, middle), batch.part(middle, batch.snapshots)]
+
+
+def _route_of(job: _Job) -> str:
+    return f"{_ROUTE}/{quote(job.id, safe='')}"
+
+
+def _failure(job: _Job) -> JobFailed:
+    problem = job.error or _Problem(detail="no reason given")
+    return JobFailed(f"the job failed: {problem.detail or problem.title}", code=problem.code)
 
 
 def _has_ended(job: _Job) -> bool:

@@ -219,3 +219,33 @@ class Result(_GrowingOutput):
     )
     warnings: list[ResultWarning] = Field(description="What limits trust in this result.")
     diagnostics: Diagnostics = Field(description="How the result was computed.")
+
+
+def failed_snapshot(cause: str, method: str, *, in_space: bool, stations: int) -> Result:
+    """What stands in a batch for a snapshot that could not be computed.
+
+    `stations` is the number of `captures`, or 0 if the batch has none.
+    """
+    message = f"This snapshot could not be computed, and the others are not affected: {cause}"
+    unknown = ["position_m", "orientation_rad", "clock_bias_s", "line_of_sight", "crlb"]
+    unknown += ["uncertainty", "noise_variance"]
+    if in_space:
+        unknown += ["tilt_rad", "roll_rad"]
+    fields: dict[str, object] = dict.fromkeys(unknown)
+    if stations:
+        idle = StationResult(line_of_sight=None, clock_bias_s=None, noise_variance=None, used=False)
+        fields["stations"] = [idle] * stations
+    diagnostics = Diagnostics(
+        method=method,
+        compute_s=0,
+        channel_s=0,
+        geometry_s=0,
+        iterations=0,
+        converged=False,
+        dual_certificate=None,
+    )
+    warnings = [ResultWarning(code="snapshot_failed", message=message)]
+    return Result.model_validate(
+        {"fix": "none", "alternatives": [], "paths": [], **fields}
+        | {"warnings": warnings, "diagnostics": diagnostics}
+    )

@@ -8,7 +8,7 @@ MAX_NUM_PATHS = 32
 MAX_GIVEN_PATHS = 256
 MAX_CAPTURES = 16
 MAX_SEGMENTS = 20_000
-MAX_SNAPSHOTS = 4096
+MAX_SNAPSHOTS = 4096  # of one job; in Python a batch may be longer
 
 # Wider than all of complex64. In double precision it leaves room to square a sample, and to
 # divide it by a pilot and a combiner weight.

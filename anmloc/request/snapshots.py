@@ -6,27 +6,40 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
 from anmloc.errors import InvalidRequest
-from anmloc.request import doors, limits
+from anmloc.request import doors
 from anmloc.request.codec import ComplexArray, SentArray
 
 _SIONNA_AXES = ("rx_antenna", "tx_antenna", "subcarrier")
 
 
+def is_series(received: SentArray) -> bool:
+    """Whether these samples belong in a batch."""
+    return _has_snapshots(_squeezed("received", received))
+
+
 def one_snapshot(field: str, sent: SentArray) -> SentArray:
     """The array with at most three axes. Further axes of length 1, as Sionna's, are dropped."""
+    if not _has_snapshots(sent := _squeezed(field, sent)):
+        return sent
+    if field == "received":
+        cause = f"many snapshots are a batch: {doors.BATCH}"
+    else:
+        cause = f"all snapshots of a batch share their {field}"
+    message = f"expected one snapshot, with at most 3 axes, got shape {sent.values.shape}; {cause}"
+    raise InvalidRequest.at(f"/{field}", message)
+
+
+def _has_snapshots(sent: SentArray) -> bool:
+    return sent.values.ndim > 3 or "snapshot" in (sent.axes or ())
+
+
+def _squeezed(field: str, sent: SentArray) -> SentArray:
     values, axes = sent.values, sent.axes
     if field == "received" and _is_from_sionna(values):
         values, axes = _without_sionna_axes(values), axes or _SIONNA_AXES
         values = values[0] if len(values) == 1 else values
     elif values.ndim > 4 or (values.ndim == 4 and (axes or len(values) == 1)):
         values = values.squeeze()
-    if values.ndim > 3 or "snapshot" in (axes or ()):
-        if field == "received":
-            cause = f"many snapshots are a batch: {doors.BATCH}"
-        else:
-            cause = f"all snapshots of a batch share their {field}"
-        message = f"expected one snapshot, with at most 3 axes, got shape {values.shape}; {cause}"
-        raise InvalidRequest.at(f"/{field}", message)
     return SentArray(values, axes)
 
 
@@ -50,12 +63,6 @@ def series(sent: SentArray) -> SentArray:
     if axes is not None:
         place = axes.index("snapshot")
         values, axes = np.moveaxis(values, place, 0), axes[:place] + axes[place + 1 :]
-    if len(values) > limits.MAX_SNAPSHOTS:
-        raise InvalidRequest.at(
-            "/received",
-            f"expected at most {limits.MAX_SNAPSHOTS} snapshots, got {len(values)} (cut the "
-            "series into several batches, as the Python client and the command line do)",
-        )
     return SentArray(values, axes or None)
 
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from anmloc.errors import InvalidRequest
-from anmloc.request import doors
+from anmloc.request import doors, limits
 from anmloc.request.base import validate
 from anmloc.request.body import parse_json
 from anmloc.request.types import AnyRequest, BatchRequest, PathsRequest, Request, StationsRequest
@@ -40,8 +40,15 @@ def read_stations_request(body: bytes | bytearray) -> StationsRequest:
 
 
 def read_batch_request(body: bytes | bytearray) -> BatchRequest:
-    """The batch that a JSON body holds."""
-    return validate(BatchRequest, parse_json(body))
+    """The batch that a JSON body holds, if it is short enough for one job."""
+    batch = validate(BatchRequest, parse_json(body))
+    if batch.snapshots > limits.MAX_SNAPSHOTS:
+        raise InvalidRequest.at(
+            "/received" if batch.captures is None else "/captures/0/received",
+            f"expected at most {limits.MAX_SNAPSHOTS} snapshots, got {batch.snapshots} (cut the "
+            "series into several batches, as the Python client and the command line do)",
+        )
+    return batch
 
 
 def as_request(request: AnyRequest | Mapping[str, Any]) -> AnyRequest:

@@ -2,11 +2,8 @@
 
 import json
 import socket
-import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import httpx
 import pytest
@@ -14,6 +11,7 @@ import pytest
 import anmloc
 from anmloc_service.launch import running_service
 from request.bodies import fields, miss, noise, paths_fields, refusal
+from request.relay import edited, relay
 
 KEY = "a-key-for-these-tests"
 
@@ -24,56 +22,6 @@ def idle_url():
     settings = {"ANMLOC_API_KEYS": KEY, "ANMLOC_MAX_BODY_BYTES": "9000", "ANMLOC_MAX_QUEUED": "1"}
     with running_service(workers=0, env=settings) as url:
         yield url
-
-
-@contextmanager
-def relay(url, *tamperings):
-    """Forwards to `url`. The nth call goes to the nth function, with a way to forward it."""
-    waiting, answers = list(tamperings), []
-
-    class Handler(BaseHTTPRequestHandler):
-        def do_POST(self):
-            body = self.rfile.read(int(self.headers.get("content-length", 0)))
-
-            def forward(**params):
-                target = httpx.URL(url + self.path).copy_merge_params(params)
-                sent = httpx.Request(
-                    self.command, target, content=body, headers=self.headers.items()
-                )
-                answers.append(upstream.send(sent))
-                return answers[-1]
-
-            response = waiting.pop(0)(forward) if waiting else forward()
-            if response is not None:  # otherwise the connection just closes
-                self.send_response(response.status_code)
-                for name, value in response.headers.items():
-                    self.send_header(name, value)
-                self.end_headers()
-                self.wfile.write(response.content)
-
-        do_GET = do_POST
-
-        def log_message(self, *_):
-            pass
-
-    with (
-        httpx.Client(trust_env=False) as upstream,
-        ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server,
-    ):
-        threading.Thread(target=server.serve_forever, args=[0.01]).start()
-        try:
-            yield f"http://127.0.0.1:{server.server_port}", answers
-        finally:
-            server.shutdown()
-
-
-def edited(edit):
-    def tampering(forward):
-        job = forward().json()
-        edit(job)
-        return httpx.Response(200, json=job)
-
-    return tampering
 
 
 def failure(call, *args, **kwargs):

@@ -144,7 +144,6 @@ def test_a_batch_of_several_stations():
 @pytest.mark.parametrize(
     ("changes", "pointer", "words"),
     [
-        ({"received": np.ones((4097, N, RX, G), np.complex64)}, "/received", "4096 snapshots"),
         ({"pilots": noise(5, N, TX, G)}, "/pilots", "share"),
         ({"pilots": noise(N, TX, G) * np.nan}, "/pilots", "NaN"),
         ({"base_station": None}, "/base_station", "required"),
@@ -154,6 +153,15 @@ def test_a_batch_of_several_stations():
 def test_a_slip_in_a_batch_is_named(changes, pointer, words):
     (fault,) = refusal(anmloc.BatchRequest, **fields(received=SERIES) | changes).errors
     assert (fault.pointer, words in fault.message) == (pointer, True)
+
+
+def test_only_a_job_is_limited_in_its_snapshots():
+    one = {"array": {"elements": 1}}
+    given = fields(received=noise(4097, 2, 1, 1), pilots=None, base_station=one, device=one)
+    batch = anmloc.BatchRequest(**given)
+    assert wire.read_batch_request(batch.part(0, 4096).model_dump_json().encode()).snapshots == 4096
+    error = refusal(wire.read_batch_request, batch.model_dump_json().encode())
+    assert "at most 4096 snapshots" in str(error)
 
 
 ONE_ANTENNA = fields(received=SERIES[..., :1], pilots=None, **station(array={"elements": 1}))
