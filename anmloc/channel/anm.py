@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from anmloc.channel import clusters, frank_wolfe, ghosts, hidden, interference, likelihood
-from anmloc.channel.estimate import Estimate, Options, no_paths, path_threshold
-from anmloc.channel.slide import Problem
-from anmloc.model.fisher import parameter_covariance
+import numpy as np
+
+from anmloc.channel import clusters, frank_wolfe, ghosts, hidden, interference, likelihood, warnings
+from anmloc.channel.estimate import Estimate, Options, no_paths
+from anmloc.channel.slide import Fit, Problem
+from anmloc.channel.thresholds import path_threshold
 from anmloc.model.numerics import Complexes
 from anmloc.model.sounding import Sounding
 
@@ -20,12 +22,14 @@ def minimize(
 
 
 def estimate(sounding: Sounding, samples: Complexes, options: Options) -> Estimate:
-    problem, given = Problem.of(sounding, samples), options.noise_variance
-    solution = frank_wolfe.minimize(problem, given)
-    if solution.fit is None:
-        found = no_paths(solution.noise_variance, ("pilot_mismatch",) * solution.interfered)
+    problem = Problem.of(sounding, samples)
+    solution = frank_wolfe.minimize(problem, options.noise_variance)
+    if solution.fit is not None:
+        found = _refined(problem, solution.fit, solution, options)
+    elif solution.interfered:
+        found = no_paths(sounding, solution.noise_variance, warnings.PILOT_MISMATCH)
     else:
-        found = _refined(problem, solution, options)
+        found = no_paths(sounding, solution.noise_variance)
     return replace(
         found,
         iterations=found.iterations + solution.iterations,
@@ -35,50 +39,50 @@ def estimate(sounding: Sounding, samples: Complexes, options: Options) -> Estima
     )
 
 
-def _refined(problem: Problem, solution: frank_wolfe.Solution, options: Options) -> Estimate:
-    assert solution.fit is not None
-    sounding, variance = problem.sounding, solution.noise_variance
-    threshold = path_threshold(sounding)
-    fit, step, steps = likelihood.refine(problem, solution.fit, variance, threshold)
-    flaws = ["residual_structure"] * solution.interfered
-    if options.num_paths not in (None, fit.count):
-        flaws.append("path_count_differs")
-        fit, step, _ = likelihood.with_count(problem, fit, variance, options.num_paths or 0)
+def _refined(
+    problem: Problem, fit: Fit, solution: frank_wolfe.Solution, options: Options
+) -> Estimate:
+    sounding, variance, given = problem.sounding, solution.noise_variance, options.noise_variance
+    threshold, findings = path_threshold(sounding), []
+    fit, step, steps = likelihood.refine(problem, fit, variance, threshold)
+    if solution.interfered:
+        findings.append(warnings.RESIDUAL_STRUCTURE)
+    if options.num_paths is not None and options.num_paths != fit.count:
+        findings.append(warnings.PATH_COUNT_DIFFERS)
+        fit, step, _ = likelihood.with_count(problem, fit, variance, options.num_paths)
     estimated = problem.noise_variance(fit.residual_energy(problem), fit.count)
-    variance = frank_wolfe.believed(problem, options.noise_variance, estimated)
-    if options.noise_variance and variance > frank_wolfe.UNDERSTATED_NOISE * options.noise_variance:
-        flaws.append("noise_understated")
+    variance = frank_wolfe.believed(problem, given, estimated)
+    if given and variance > frank_wolfe.UNDERSTATED_NOISE * given:
+        findings.append(warnings.NOISE_UNDERSTATED)
 
     settled = step.decrease < likelihood.SETTLED * variance
-    paths = clusters.merge(
-        step.frequencies if settled else fit.frequencies,
-        fit.gains,
-        fit.gram[: fit.count, : fit.count],
-        parameter_covariance(fit.gram, fit.gains, variance),
-    )
+    paths = clusters.merge(fit, step.frequencies if settled else fit.frequencies, variance)
     snr = paths.energies / variance
-    twins = paths.merged is not None or hidden.is_tilted(fit, variance)
-    shift = hidden.unseen_shift(float(snr.max()), threshold) / sounding.grid_shape[0]
     if interference.is_smeared(sounding, paths.frequencies, snr, problem.energy / variance):
-        return no_paths(variance, ("pilot_mismatch",))
-    least_energy = threshold * problem.working_variance(variance)
-    copies, common_blur = ghosts.find(paths, sounding.grid_shape, least_energy) or (None, None)
-    if common_blur is not None and common_blur.any():
-        flaws.append("ghost_paths")
+        return no_paths(sounding, variance, warnings.PILOT_MISMATCH)
+
+    # The errors that white noise does not account for.
+    covariance = paths.bound + np.diag(paths.spreads.ravel() ** 2)
+    if solution.interfered:
+        covariance += interference.surplus_covariance(problem, fit, paths, variance)
+    shift = hidden.unseen_shift(float(snr.max()), threshold) / sounding.grid_shape[0]
+    frequencies = hidden.leading_edges(paths, shift)
+    if (np.triu(fit.overlaps, 1) > clusters.COHERENT).any() or hidden.is_tilted(fit, variance):
+        covariance += hidden.twin_covariance(sounding, frequencies, shift, options.synchronized)
+    spurious, common = ghosts.find(sounding, paths, threshold * problem.working_variance(variance))
+    if common.any():
+        findings.append(warnings.GHOST_PATHS)
+        covariance += np.tile(np.diag(common**2), (len(snr), len(snr)))
     return Estimate(
-        frequencies=hidden.leading_edges(paths, shift),
+        frequencies=frequencies,
         gains=paths.gains,
-        covariance=paths.covariance,
+        bound=paths.bound,
+        covariance=covariance,
         snr=snr,
-        noise_variance=variance,
-        iterations=steps,
-        converged=True,
-        blur=interference.blur(problem, fit, paths, variance)
-        if solution.interfered
-        else paths.blur,
-        hidden_delay=shift * twins,
-        ghosts=copies,
-        common_blur=common_blur,
+        spurious=spurious,
         merged=paths.merged,
-        flaws=tuple(flaws),
+        noise_variance=variance,
+        findings=tuple(findings),
+        iterations=steps,
+        fit=fit,
     )

@@ -1,4 +1,4 @@
-"""Atoms too close to be told apart become one path, with a blur that says so.
+"""Atoms too close to be told apart become one path, with a spread that says so.
 
 A ground bounce on top of the direct path is the usual cause. The likelihood then has a long
 valley, and the two atoms are poorly known, though their mean is known well.
@@ -10,7 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from anmloc.model.fisher import frequency_part
+from anmloc.channel.slide import Fit
+from anmloc.model.fisher import frequency_part, parameter_covariance, weighted_gram
 from anmloc.model.numerics import Complexes, Flags, Reals, wrap
 
 # Atoms that overlap less than this (the cosine between them) are always two paths.
@@ -20,60 +21,58 @@ RESOLVED = 2.5
 
 
 @dataclass(frozen=True)
-class Paths:
-    """As in `Estimate`. `energies` is each path's over all samples.
+class Clusters:
+    """Paths as in `Estimate`.
 
-    `blur` is the spread of a path's atoms. It and `merged` are None where no two are coherent.
+    energies: (K,) each path's over all samples
+    spreads:  (K, D) the standard deviation of its atoms' frequencies
     """
 
     frequencies: Reals
     gains: Complexes
-    covariance: Reals
+    bound: Reals
     energies: Reals
-    blur: Reals | None
-    merged: Flags | None
+    spreads: Reals
+    merged: Flags
 
 
-def merge(frequencies: Reals, gains: Complexes, gram: Complexes, covariance: Reals) -> Paths:
-    """`gram` is the atoms' own, and `covariance` that of `fisher.parameter_covariance`."""
-    count, own = len(gains), frequency_part(covariance)
-    norms = np.sqrt(gram.diagonal().real)
-    coherent = abs(gram) > COHERENT * norms[:, None] * norms
-    if np.count_nonzero(coherent) <= count:
-        return Paths(frequencies, gains, own, (abs(gains) * norms) ** 2, None, None)
+def merge(fit: Fit, frequencies: Reals, variance: float) -> Clusters:
+    """The paths that `fit`'s atoms make, once these have moved a little, to `frequencies`."""
+    count, axes = frequencies.shape
+    covariance = parameter_covariance(fit.gram, fit.weights, variance)
+    own, coherent = frequency_part(covariance, count), np.triu(fit.overlaps > COHERENT, 1)
+    if not coherent.any():
+        alone = np.zeros(count, bool)
+        return Clusters(frequencies, fit.gains, own, fit.amplitudes**2, 0 * frequencies, alone)
     members = _unresolved_groups(coherent, frequencies, own)
-    leaders = (members * abs(gains)).argmax(axis=1)
+    leaders = (members * fit.amplitudes).argmax(axis=1)
     offsets = wrap(frequencies - frequencies[leaders, None], 1.0)
-    parts = members * gains
-    energies = ((parts.conj() @ gram) * parts).real.sum(axis=1)
-    totals = parts.sum(axis=1)
     # Weighted by gains, the mean would leave the group where its members cancel each other.
-    amplitudes = abs(gains) + 1e-30
-    shares = members * amplitudes / (members @ amplitudes)[:, None]
-    means = (shares[:, :, None] * offsets).sum(axis=1)
+    shares = members * fit.amplitudes / (members @ fit.amplitudes)[:, None]
+    means = np.vecmat(shares, offsets)
     offsets -= means[:, None]
 
-    jacobian = np.zeros((len(members), 3, 5, count))
-    by_amplitude = (shares[:, :, None] * offsets).mT / amplitudes**2
-    jacobian[:, :, 0], jacobian[:, :, 1] = by_amplitude * gains.imag, by_amplitude * gains.real
-    for axis in range(3):
-        jacobian[:, axis, 2 + axis] = shares
-    flat = jacobian.reshape(3 * len(members), -1)
-    return Paths(
-        frequencies[leaders] + means,
-        totals,
-        flat @ covariance @ flat.T,
-        energies,
-        np.sqrt((shares[:, :, None] * offsets**2).sum(axis=1)),
-        members.sum(axis=1) > 1,
+    jacobian = np.zeros((len(members), axes, 1 + axes, count))
+    jacobian[:, :, 0] = (shares[:, :, None] * offsets).mT / fit.amplitudes
+    for axis in range(axes):
+        jacobian[:, axis, 1 + axis] = shares
+    flat = jacobian.reshape(axes * len(members), -1)
+    powers = weighted_gram(fit.gram[:, :count, :count], fit.weights, fit.weights)
+    return Clusters(
+        frequencies=frequencies[leaders] + means,
+        gains=fit.gains @ members.T,
+        bound=flat @ covariance @ flat.T,
+        energies=((members @ powers) * members).sum(axis=1),
+        spreads=np.sqrt(np.vecmat(shares, offsets**2)),
+        merged=members.sum(axis=1) > 1,
     )
 
 
 def _unresolved_groups(coherent: Flags, frequencies: Reals, covariance: Reals) -> Flags:
     """(groups, atoms): which atoms make up each path."""
-    count = len(frequencies)
-    first, second = np.nonzero(np.triu(coherent, 1))
-    blocks = covariance.reshape(count, 3, count, 3).transpose(0, 2, 1, 3)
+    count, axes = frequencies.shape
+    first, second = np.nonzero(coherent)
+    blocks = covariance.reshape(count, axes, count, axes).transpose(0, 2, 1, 3)
     cross = blocks[first, second]
     spread = blocks[first, first] + blocks[second, second] - cross - cross.mT
     gaps = wrap(frequencies[first] - frequencies[second], 1.0)[:, :, None]

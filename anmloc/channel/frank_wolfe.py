@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from anmloc.channel import search
-from anmloc.channel.estimate import NOISE_FLOOR, detection_threshold
 from anmloc.channel.grid import make_grid
 from anmloc.channel.interference import stands_out
-from anmloc.channel.slide import Fit, Problem, advance, place, propose, refit_gains
+from anmloc.channel.slide import NOISE_FLOOR, Fit, Problem, advance, norm_over_looks, place, propose
+from anmloc.channel.thresholds import detection_threshold
 from anmloc.model.numerics import Reals
 
 # Both optimality conditions hold to this share of λ.
@@ -56,11 +56,11 @@ def minimize(problem: Problem, noise_variance: float | None) -> Solution:
         peaks = search.find_peaks(
             grid, problem.matched if fit is None else fit.matched_residual(problem), penalty
         )
-        certificate = float(peaks.heights[0]) / penalty if len(peaks.heights) else 0.0
+        certificate = peaks.top / penalty
         converged = certificate <= 1 + TOLERANCE and (fit is None or _is_stationary(fit, penalty))
         if converged or not passes_left:
             break
-        fresh: Reals = np.zeros((0, 3))
+        fresh: Reals = peaks.frequencies[:0]
         if certificate > 1 + TOLERANCE:
             fresh, rejected = _choose(problem, peaks, fit, penalty, variance)
             fresh = fresh[: problem.most_paths - (fit.count if fit else 0)]
@@ -87,40 +87,39 @@ def _penalty(problem: Problem, variance: float, threshold: float) -> float:
 
 
 def _is_stationary(fit: Fit, penalty: float) -> bool:
-    """Whether each atom's correlation with the residual is λ·gain/|gain|."""
-    pulls = fit.residual_correlations()[: fit.count] / (penalty * fit.norms)
-    return bool(abs(pulls - fit.gains / abs(fit.gains)).max() <= TOLERANCE)
+    """Whether each atom's correlation with the residual is λ·weights/‖weights‖."""
+    pulls = fit.residual_correlations[:, : fit.count] / penalty
+    return bool(norm_over_looks(pulls - fit.weights / fit.amplitudes).max() <= TOLERANCE)
 
 
 def _choose(
     problem: Problem, peaks: search.Peaks, fit: Fit | None, penalty: float, variance: float
 ) -> tuple[Reals, bool]:
     """The peaks above λ that are neither sidelobes nor interference, and whether any is that."""
-    above = peaks.heights > penalty
+    sounding, above = problem.sounding, peaks.heights > penalty
     frequencies, heights = peaks.frequencies[above], peaks.heights[above]
-    rows = problem.sounding.factors(frequencies)
-    gram = abs(problem.sounding.gram(rows))
+    gram = abs(sounding.gram(sounding.factors(frequencies))).max(axis=0)
     norms = np.sqrt(gram.diagonal()) + 1e-30
-    leakage = (gram * (heights > heights[:, None])) @ (heights / norms) / norms
+    leakage = np.tril(gram, -1) @ (heights / norms) / norms
     own = heights > LEAKAGE_MARGIN * leakage
-    real = stands_out(problem, fit, rows[own], heights[own], variance)
+    real = stands_out(problem, fit, frequencies[own], heights[own], variance)
     return frequencies[own][real], not real.all()
 
 
 def _slide(
-    problem: Problem, fit: Fit | None, fresh: Reals, given: float | None, threshold: float
+    problem: Problem, old: Fit | None, fresh: Reals, given: float | None, threshold: float
 ) -> tuple[Fit, float, int]:
     """Adds the atoms at `fresh` and moves them all. Also gives the noise variance and steps."""
-    old = np.zeros(0, complex) if fit is None else fit.gains
-    frequencies = fresh if fit is None else np.concatenate([fit.frequencies, fresh])
-    fit = place(problem, frequencies, np.concatenate([old, np.zeros(len(fresh))]))
+    fit = place(problem, fresh if old is None else np.concatenate([old.frequencies, fresh]))
+    if old is not None:
+        fit = replace(fit, weights=np.hstack([old.weights, fit.weights[:, old.count :]]))
     variance = believed(problem, given, fit.noise_variance(problem))
     penalty = _penalty(problem, variance, threshold)
-    heights = abs(fit.residual_correlations()[: fit.count]) / fit.norms
-    amplitudes = np.maximum(heights - penalty, TOLERANCE * penalty) / fit.norms
-    amplitudes[: len(old)] = abs(old)
-    fit = refit_gains(fit, penalty, amplitudes)
-    damping = 1e-6
+    heights = norm_over_looks(fit.residual_correlations[:, : fit.count])
+    amplitudes = np.maximum(heights - penalty, TOLERANCE * penalty)
+    if old is not None:
+        amplitudes[: old.count] = old.amplitudes
+    fit, damping = fit.refitted(penalty / amplitudes), 1e-6
     for steps in range(STEPS_A_PASS):
         step = propose(fit, penalty, damping)
         if step.decrease < SETTLED * penalty**2 / threshold and _is_stationary(fit, penalty):
@@ -130,6 +129,5 @@ def _slide(
             break
         variance = believed(problem, given, moved.noise_variance(problem))
         before, penalty = penalty, _penalty(problem, variance, threshold)
-        amplitudes = abs(moved.gains) + max(before - penalty, 0) / moved.norms
-        fit = refit_gains(moved, penalty, amplitudes)
+        fit = moved.refitted(penalty / (moved.amplitudes + max(before - penalty, 0)))
     return fit, variance, steps + 1

@@ -8,10 +8,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from anmloc.channel.clusters import Paths
-from anmloc.channel.estimate import FALSE_FIX_RATE, path_threshold
+from anmloc.channel.clusters import Clusters
 from anmloc.channel.slide import Fit, Problem
-from anmloc.model.numerics import Complexes, Flags, Reals, wrap
+from anmloc.channel.thresholds import FALSE_FIX_RATE, path_threshold
+from anmloc.model.numerics import Flags, Reals, wrap
 from anmloc.model.sounding import Sounding
 
 # A beam with this many times the mean noise power has a noise level of its own.
@@ -25,57 +25,52 @@ SMEAR_CELLS, SMEAR_GAP = 0.2, 0.4
 
 
 def stands_out(
-    problem: Problem, fit: Fit | None, rows: Complexes, heights: Reals, variance: float
+    problem: Problem, fit: Fit | None, frequencies: Reals, heights: Reals, variance: float
 ) -> Flags:
     """Whether each peak of `fit`'s residual also stands out of the noise in its receive beam."""
     sounding = problem.sounding
     threshold = path_threshold(sounding, FALSE_FIX_RATE)
     subcarriers, _, symbols = sounding.sample_shape
-    if subcarriers * symbols < SAMPLES_PER_THRESHOLD * threshold:
-        return np.ones(len(rows), bool)
+    if subcarriers * symbols * sounding.rx.looks < SAMPLES_PER_THRESHOLD * threshold:
+        return np.ones(len(heights), bool)
     # No beam is louder than all of them together.
-    clear = heights**2 > threshold * variance * sounding.rx_elements
+    clear = heights**2 > threshold * variance * sounding.rx.elements
     if not clear.all():
-        levels = _beam_noise(problem, fit, rows[:, sounding.axes[1]])
+        levels = _beam_noise(problem, fit, frequencies)
         clear |= (levels < LOUD_BEAM * variance) | (heights**2 > threshold * levels)
     return clear
 
 
-def blur(problem: Problem, fit: Fit, paths: Paths, variance: float) -> Reals:
-    """`paths.blur`, widened to the noise that each path meets in its own receive beam."""
-    rx = problem.sounding.factors(paths.frequencies)[:, problem.sounding.axes[1]]
-    surplus = np.maximum(_beam_noise(problem, fit, rx) / variance - 1, 0)
-    added = surplus[:, None] * abs(paths.covariance.diagonal()).reshape(-1, 3)
-    return np.sqrt(added if paths.blur is None else added + paths.blur**2)
+def surplus_covariance(problem: Problem, fit: Fit, paths: Clusters, variance: float) -> Reals:
+    """What widens `paths.bound` to the noise that each path meets in its own receive beam."""
+    surplus = np.maximum(_beam_noise(problem, fit, paths.frequencies) / variance - 1, 0)
+    return np.diag(surplus.repeat(paths.frequencies.shape[1]) * abs(paths.bound.diagonal()))
 
 
-def _beam_noise(problem: Problem, fit: Fit | None, rx: Complexes) -> Reals:
-    """The residual's power per sample as each receive beam sees it."""
-    sounding, heard = problem.sounding, np.zeros(len(rx))
-    subcarriers, _, symbols = sounding.sample_shape
+def _beam_noise(problem: Problem, fit: Fit | None, frequencies: Reals) -> Reals:
+    """The residual's power per sample as each of these atoms' receive beams sees it."""
+    sounding = problem.sounding
     parts = sounding.in_blocks(problem.samples) if fit is None else fit.residuals(problem)
-    for _, part in parts:
-        beams = (rx.conj() @ sounding.at_antennas(part)).view(float)
-        heard += np.einsum("nkg,nkg->k", beams, beams)
-    if sounding.combiners is None:
-        return heard / (subcarriers * symbols * sounding.rx_elements)
-    levels: Reals = heard / (subcarriers * sounding.beam_gains(rx).sum(axis=1) + 1e-30)
-    return levels
+    return sounding.beam_powers(parts, sounding.factors(frequencies).rx)
 
 
 def is_smeared(
     sounding: Sounding, frequencies: Reals, snr: Reals, total_snr: float = np.inf
 ) -> bool:
-    """Whether the strongest path has like ones all around one axis, which agree with it on the
-    other two. No room does that; pilots with wrong phases along that axis do."""
+    """Whether the strongest path has like ones all around one aperture's axes, which agree with it
+    on all others. No room does that; pilots with wrong phases along that aperture do."""
     if len(snr) < SMEAR_PATHS:
         return False
     # Atoms that cancel each other can each hold more energy than the samples do.
     strong = snr > SMEAR_RANGE * min(snr.max(), total_snr)
     offsets = wrap(frequencies[strong] - frequencies[snr.argmax()], 1.0)
     agree = abs(offsets) * sounding.grid_shape < SMEAR_CELLS
-    for axis in range(3):
-        line = np.sort(offsets[np.delete(agree, axis, 1).all(axis=1), axis])
-        if len(line) >= SMEAR_PATHS and np.diff(line, append=line[0] + 1).max() < SMEAR_GAP:
+    for own in sounding.axes:
+        others = np.delete(agree, own, 1)
+        if others.shape[1] in (0, agree.shape[1]):
+            continue
+        lines = np.sort(offsets[others.all(axis=1), own], axis=0)
+        gaps = np.diff(lines, axis=0, append=lines[:1] + 1)
+        if len(lines) >= SMEAR_PATHS and gaps.max() < SMEAR_GAP:
             return True
     return False

@@ -7,8 +7,8 @@ import numpy as np
 from anmloc.channel import search
 from anmloc.channel.grid import make_grid
 from anmloc.channel.slide import Fit, Problem, Step, advance, place, propose
-from anmloc.model.fisher import parameter_gram
-from anmloc.model.numerics import Reals, invert
+from anmloc.model.fisher import parameter_covariance
+from anmloc.model.numerics import Reals
 
 # A step that promises less than this share of the noise variance moves the estimate by under half
 # a standard deviation. Its quadratic model is then exact enough to take it unchecked.
@@ -31,7 +31,7 @@ def refine(problem: Problem, fit: Fit, variance: float, threshold: float) -> tup
     worth = threshold * problem.working_variance(variance)
     fit, step, steps = settle(problem, fit, variance)
     for _ in range(MOST_ROUNDS):
-        fewer = _prune(problem, fit, step, worth)
+        fewer = _prune(problem, fit, step, variance, worth)
         if fewer.count == fit.count:
             break
         fewer, fewer_step, more = settle(problem, fewer, variance)
@@ -45,7 +45,7 @@ def refine(problem: Problem, fit: Fit, variance: float, threshold: float) -> tup
 
 def settle(problem: Problem, fit: Fit, variance: float) -> tuple[Fit, Step, int]:
     """Slides without a penalty. Also gives the step that would come next, and the steps taken."""
-    fit, damping = fit.unpenalized(), 1e-6
+    fit, damping = fit.refitted(), 1e-6
     step = propose(fit, 0.0, damping)
     for steps in range(MOST_STEPS):
         if step.decrease < SETTLED * variance:
@@ -63,8 +63,8 @@ def settle(problem: Problem, fit: Fit, variance: float) -> tuple[Fit, Step, int]
 def with_count(problem: Problem, fit: Fit, variance: float, count: int) -> tuple[Fit, Step, int]:
     """Drops the least needed atoms, or adds the residual's highest peaks, to get `count`."""
     while fit.count > count:
-        fewer = fit.select(np.argsort(-_removal_losses(fit))[:-1])
-        fit = fewer.unpenalized()
+        fewer = fit.select(np.argsort(-_removal_losses(fit, variance))[:-1])
+        fit = fewer.refitted()
     if fit.count == count:
         return settle(problem, fit, variance)
     grid = make_grid(problem.sounding)
@@ -73,22 +73,18 @@ def with_count(problem: Problem, fit: Fit, variance: float, count: int) -> tuple
         peak = search.find_peaks(grid, matched, np.sqrt(variance)).frequencies[:1]
         if not len(peak):
             break
-        more = place(problem, np.concatenate([fit.frequencies, peak]), np.append(fit.gains, 0))
-        fit = more.unpenalized()
+        fit = place(problem, np.concatenate([fit.frequencies, peak])).refitted()
     return settle(problem, fit, variance)
 
 
-def _prune(problem: Problem, fit: Fit, step: Step, worth: float) -> Fit:
+def _prune(problem: Problem, fit: Fit, step: Step, variance: float, worth: float) -> Fit:
     """Removes atoms whose work the others could take over, to first order in their moves."""
     if fit.count == 1:
         return fit
-    overlap = abs(fit.gram[: fit.count, : fit.count]) / (fit.norms[:, None] * fit.norms)
-    if (
-        overlap.sum(axis=1).max() < 1 + OVERLAP
-        and (abs(fit.gains) * fit.norms).min() ** 2 > SAFE * worth
-    ):
+    overlap = fit.overlaps
+    if overlap.sum(axis=1).max() < 1 + OVERLAP and fit.amplitudes.min() ** 2 > SAFE * worth:
         return fit
-    losses = _removal_losses(fit)
+    losses = _removal_losses(fit, variance)
     kept, free = np.ones(fit.count, bool), losses < worth
     smallest, energy = fit, fit.residual_energy(problem) - 2 * step.decrease
     for atom in np.argsort(losses):
@@ -96,7 +92,7 @@ def _prune(problem: Problem, fit: Fit, step: Step, worth: float) -> Fit:
             continue
         kept[atom] = False
         fewer = fit.select(np.flatnonzero(kept))
-        fewer = fewer.unpenalized()
+        fewer = fewer.refitted()
         left = fewer.residual_energy(problem) - 2 * propose(fewer, 0.0, 1e-9).decrease
         if left - energy < worth:
             smallest, energy = fewer, left
@@ -106,10 +102,10 @@ def _prune(problem: Problem, fit: Fit, step: Step, worth: float) -> Fit:
     return smallest
 
 
-def _removal_losses(fit: Fit) -> Reals:
-    """Wald's estimate of the energy that the residual gains when an atom's gain is set to 0."""
-    count, amplitudes = fit.count, abs(fit.gains) + 1e-30
-    inverse = invert(parameter_gram(fit.gram, fit.gains, fit.gains / amplitudes))
-    own = inverse.reshape(5, count, 5, count).diagonal(0, 1, 3).transpose(2, 0, 1)
-    losses: Reals = amplitudes**2 * np.linalg.inv(own)[:, 1, 1]
+def _removal_losses(fit: Fit, variance: float) -> Reals:
+    """Wald's estimate of the energy that the residual gains when an atom's weights are set to 0."""
+    count, axes = fit.frequencies.shape
+    covariance = parameter_covariance(fit.gram, fit.weights, variance)
+    own = covariance.reshape(1 + axes, count, 1 + axes, count).diagonal(0, 1, 3).transpose(2, 0, 1)
+    losses: Reals = fit.amplitudes**2 * np.linalg.inv(own)[:, 0, 0] * (variance / 2)
     return losses

@@ -1,161 +1,190 @@
-"""Peaks of the dual polynomial |⟨atom, residual⟩| / ‖atom‖ over all three frequencies."""
+"""Peaks of the dual polynomial: the norm over the looks of ⟨atom, residual⟩ / ‖atom‖.
+
+The grid is made a few delays at a time, and is never in memory whole.
+"""
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
 from anmloc.channel.grid import Grid, delay_spectrum, polynomial
 from anmloc.model.numerics import Complexes, Integers, Reals
-from anmloc.model.sounding import BLOCK_VALUES, MOST_PLANE_VALUES, Sounding
+from anmloc.model.sounding import BLOCK_VALUES, Factors, correlate, slices
 
-# One look reports peaks down to this share of the highest. Weaker ones wait for the next.
+# One pass reports peaks down to this share of the highest. Weaker ones wait for the next.
 DYNAMIC_RANGE = 0.15
 # Noise makes some peaks narrower than an atom's own, so the grid may show this much less of them.
 GRID_MARGIN = 0.9
 # Parabolas through a peak's grid points give at least this share of its height.
 INTERPOLATION_MARGIN = 0.85
-# With a grid point this far above the level, there is no certificate to be exact about.
+# With a point this far above the level, there is no certificate to be exact about.
 CLEARLY_ABOVE = 1.3
+# The delays that hold the most energy are searched first: this share of them.
+LIKELY_DELAYS = 1 / 16
 MOST_PEAKS = 64
-_MOST_CELLS_A_BLOCK = 2048
+_MOST_CANDIDATES = 512
+_MOST_POINTS_A_BLOCK = 2048
 _MOST_POLISH_STEPS = 8
-
-_OFFSETS = np.array([-1, 0, 1])
-_STENCIL = np.stack(np.meshgrid(_OFFSETS, _OFFSETS, _OFFSETS, indexing="ij"), -1).reshape(27, 3)
-_CENTRE, _BELOW, _ABOVE = 13, np.array([4, 10, 12]), np.array([22, 16, 14])
-
-
-def _finite_differences() -> Reals:
-    """(27, 12): from a stencil's values to the gradient and the flattened Hessian."""
-    moved = abs(_STENCIL).sum(axis=1)
-    gradient = _STENCIL * (moved == 1)[:, None] / 2
-    products = _STENCIL[:, :, None] * _STENCIL[:, None, :]
-    hessian = products * (moved == 2)[:, None, None] * (1 - np.eye(3)) / 4
-    hessian += products * (moved == 1)[:, None, None]
-    hessian[_CENTRE] = -2 * np.eye(3)
-    return np.hstack([gradient, hessian.reshape(27, 9)])
-
-
-_DIFFERENCES = _finite_differences()
+_NEIGHBOURS = np.array([-1, 0, 1])
 
 
 @dataclass(frozen=True)
 class Peaks:
-    """Highest first."""
-
     frequencies: Reals
     heights: Reals
+
+    @property
+    def top(self) -> float:
+        return float(self.heights.max(initial=0))
+
+    def highest(self, count: int, above: float = 0.0) -> Peaks:
+        """Highest first."""
+        order = (-self.heights).argsort()[: min(count, np.count_nonzero(self.heights > above))]
+        return Peaks(self.frequencies[order], self.heights[order])
 
 
 def find_peaks(grid: Grid, matched: Complexes, level: float) -> Peaks:
     """The polynomial's peaks around and above `level`, from the residual's `Sounding.match`.
 
-    Where the highest is close enough to `level` for it to matter, the heights are exact.
+    Unless one is clearly above `level`, the whole grid is searched and the heights are exact.
     """
     matched = matched.astype(np.complex64, copy=False)
     level = min(level, 1e30)  # within single precision
-    cells, stencils = _local_maxima(grid, matched, level * grid.scalloping * GRID_MARGIN)
-    if not len(cells):
-        return Peaks(np.zeros((0, 3)), np.zeros(0))
-    below, above = stencils.take(_BELOW, 1), stencils.take(_ABOVE, 1)
-    centre = stencils[:, _CENTRE, None]
+    spectrum = delay_spectrum(grid, matched)
+    candidates = _scan(grid, spectrum, level)
+    if not len(candidates.heights):
+        return candidates
+    peaks = _along_delay(grid, spectrum, candidates)
+    if peaks.top > CLEARLY_ABOVE * level:
+        return peaks.highest(MOST_PEAKS, level / INTERPOLATION_MARGIN**0.5)
+    close = max(1, int((peaks.heights > INTERPOLATION_MARGIN * level).sum()))
+    return _polish(grid, matched, peaks.highest(min(close, MOST_PEAKS)))
+
+
+def _scan(grid: Grid, spectrum: Complexes, level: float) -> Peaks:
+    """Peaks over the angles, at each of the grid's delays, that may reach `level` in between."""
+    parts = spectrum.reshape(len(spectrum), -1).view(np.float32)
+    order = np.argsort(-np.vecdot(parts, parts))
+    plane = grid.sounding.looks * math.prod(grid.shape[1:])
+    floor, highest = level * GRID_MARGIN * grid.scalloping.prod(), 0.0
+    found = [Peaks(np.zeros((0, len(grid.shape))), np.zeros(0))]
+    for block in slices(len(order), 2 * BLOCK_VALUES // plane):
+        if highest > CLEARLY_ABOVE * level and block.start >= LIKELY_DELAYS * len(order):
+            break
+        heights = polynomial(grid, spectrum[order[block]])
+        top = float(heights.max())
+        highest = max(highest, top)
+        floor = max(floor, DYNAMIC_RANGE * highest)
+        if top > floor:
+            found.append(_local_maxima(grid, order[block], heights.ravel(), floor))
+    peaks = Peaks(
+        np.concatenate([each.frequencies for each in found]),
+        np.concatenate([each.heights for each in found]),
+    )
+    least = max(level * INTERPOLATION_MARGIN * grid.scalloping[0], DYNAMIC_RANGE * peaks.top)
+    return peaks.highest(_MOST_CANDIDATES, min(least, INTERPOLATION_MARGIN * peaks.top))
+
+
+def _local_maxima(grid: Grid, delays: Integers, heights: Reals, floor: float) -> Peaks:
+    """Points above `floor` and above their neighbours in angle, moved to their parabolas' tops."""
+    points = np.flatnonzero(heights > floor)
+    if len(points) > _MOST_POINTS_A_BLOCK:
+        points = points[np.argpartition(-heights[points], _MOST_POINTS_A_BLOCK)]
+        points = points[:_MOST_POINTS_A_BLOCK]
+    shape = np.array(grid.shape[1:], int)[:, None]
+    strides = np.array([math.prod(grid.shape[axis:]) for axis in range(1, len(grid.shape) + 1)])
+    cells = points // strides[1:, None] % shape
+    below = heights[points + ((cells - 1) % shape - cells) * strides[1:, None]]
+    above = heights[points + ((cells + 1) % shape - cells) * strides[1:, None]]
+    peaked = (heights[points] >= np.maximum(below, above)).all(axis=0)
+    centre = heights[points[peaked]]
+    shifts, rises = _parabola(below[:, peaked], centre, above[:, peaked])
+    places = np.vstack([delays[points[peaked] // strides[0]], cells[:, peaked] + shifts])
+    return Peaks(places.T / np.array(grid.shape), centre * rises.prod(axis=0))
+
+
+def _along_delay(grid: Grid, spectrum: Complexes, candidates: Peaks) -> Peaks:
+    """Those that are peaks along the delay too, moved to their parabolas' tops."""
+    sounding, frequencies, points = grid.sounding, candidates.frequencies, grid.shape[0]
+    _, at_rx, at_tx = (frequencies[:, None, own] for own in sounding.axes)
+    rx, tx = sounding.rx.factors(-at_rx), sounding.tx.factors(-at_tx)
+    rx, tx = rx.astype(np.complex64)[:, None, None], tx.astype(np.complex64).mT[:, None, None]
+    delays = (np.rint(frequencies[:, :1] * points).astype(int) + _NEIGHBOURS) % points
+    blocks = slices(len(delays), BLOCK_VALUES // spectrum[0].size)
+    values = np.concatenate([rx[some] @ spectrum[delays[some]] @ tx[some] for some in blocks])
+    below, centre, above = _heights(grid, values, at_rx, at_tx).reshape(-1, 3).T
+    peaked = centre >= np.maximum(below, above)
+    shifts, rises = _parabola(below[peaked], centre[peaked], above[peaked])
+    frequencies = frequencies[peaked]
+    frequencies[:, 0] += shifts / points
+    return Peaks(frequencies, centre[peaked] * rises)
+
+
+def _parabola(below: Reals, centre: Reals, above: Reals) -> tuple[Reals, Reals]:
+    """Where the top is, in steps from the centre, and its height as a multiple of the centre's."""
+    centre = centre + 1e-30
     slope = (above - below) / 2
     shift = slope / np.maximum(2 * centre - above - below, 1e-4 * centre)
-    frequencies = (cells + shift) / grid.shape
-    heights = centre[:, 0] + (slope * shift).sum(axis=1) / 2
-    if centre.max() > CLEARLY_ABOVE * level:
-        certain = centre[:, 0] > level
-        return _highest_first(frequencies[certain], heights[certain])
-    peaks = _highest_first(frequencies, heights)
-    close = max(1, np.count_nonzero(peaks.heights > INTERPOLATION_MARGIN * level))
-    return _polish(grid, matched, peaks.frequencies[:close])
+    return shift, 1 + slope * shift / (2 * centre)
 
 
-def _local_maxima(grid: Grid, matched: Complexes, floor: float) -> tuple[Integers, Reals]:
-    """Cells above `floor` and above their neighbours, each with its 27-point stencil.
-
-    The grid is made in blocks of delays, and is never in memory whole.
-    """
-    delays, rx, tx = grid.shape
-    by_delay, plane = delay_spectrum(grid, matched), rx * tx
-    step = max(4 if plane < MOST_PLANE_VALUES // 4 else 2, BLOCK_VALUES // plane)
-    cells: list[Integers] = [np.zeros((0, 3), int)]
-    stencils: list[Reals] = [np.zeros((0, 27))]
-    for start in range(0, delays, step):
-        # A block that is not the whole axis takes a row of each neighbour, to compare with.
-        margin = int(step < delays)
-        block = (
-            by_delay.take(range(start - 1, min(start + step, delays) + 1), 0, mode="wrap")
-            if margin
-            else by_delay
-        )
-        heights = polynomial(grid, block)
-        flat = heights.ravel()
-        inner = flat[margin * plane : len(flat) - margin * plane]
-        highest = float(inner.max())
-        if highest <= floor:
-            continue
-        floor = max(floor, DYNAMIC_RANGE * highest)
-        found = (inner > floor).nonzero()[0]
-        if len(found) > _MOST_CELLS_A_BLOCK:
-            found = found[np.argpartition(-inner[found], _MOST_CELLS_A_BLOCK)[:_MOST_CELLS_A_BLOCK]]
-        found += margin * plane
-        along_delay = flat.take(found + _OFFSETS[:, None] * plane, mode="wrap")
-        found = found[along_delay[1] >= along_delay.max(axis=0)]
-        cell = np.array(np.unravel_index(found, heights.shape))
-        stencil = flat[
-            np.ravel_multi_index(cell[:, :, None] + _STENCIL.T[:, None], heights.shape, "wrap")
-        ]
-        peaked = stencil[:, _CENTRE] >= stencil.max(axis=1)
-        cell[0] += start - margin
-        cells.append(cell.T[peaked])
-        stencils.append(stencil[peaked])
-    return np.concatenate(cells), np.concatenate(stencils, dtype=float)
+def _heights(grid: Grid, correlations: Complexes, at_rx: Reals, at_tx: Reals) -> Reals:
+    """From (P, delays, looks, A, B), at the frequencies (P, A, d) and (P, B, d), to heights."""
+    energies = np.maximum(grid.sounding.atom_energies(at_rx, at_tx), grid.least_energy)
+    powers = abs(correlations).astype(float) ** 2 / energies[..., None, :, :, :]
+    return np.asarray(np.sqrt(powers.sum(axis=2)))
 
 
-def _polish(grid: Grid, matched: Complexes, frequencies: Reals) -> Peaks:
+def _polish(grid: Grid, matched: Complexes, peaks: Peaks) -> Peaks:
     """Newton's method on the polynomial's logarithm, with derivatives from small stencils."""
-    spacing = 0.25 / np.array(grid.shape)
-    frequencies, heights = frequencies.copy(), np.zeros(len(frequencies))
+    axes, spacing = len(grid.shape), 0.25 / np.array(grid.shape)
+    frequencies, heights = peaks.frequencies.copy(), peaks.heights.copy()
     moving = np.arange(len(frequencies))
     for _ in range(_MOST_POLISH_STEPS):
-        logs = np.log(_stencils(grid, matched, frequencies[moving], spacing) + 1e-30)
-        derivatives = logs @ _DIFFERENCES
-        curvatures, directions = np.linalg.eigh(-derivatives[:, 3:].reshape(-1, 3, 3))
-        slopes = (derivatives[:, None, :3] @ directions)[:, 0]
-        steps = np.clip(slopes / np.maximum(curvatures, 1e-4), -2, 2)
-        rise = (steps * (slopes - curvatures * steps / 2)).sum(axis=1)
-        heights[moving] = np.exp(logs[:, _CENTRE] + rise)
-        frequencies[moving] += (directions @ steps[:, :, None])[:, :, 0] * spacing
-        moving = moving[abs(steps).max(axis=1) > 1]
         if not len(moving):
             break
-    return _highest_first(frequencies, heights)
+        logs = np.log(_on_stencils(grid, matched, frequencies[moving], spacing) + 1e-30)
+        derivatives = logs @ _finite_differences(axes)
+        curvatures, directions = np.linalg.eigh(-derivatives[:, axes:].reshape(-1, axes, axes))
+        slopes = np.vecmat(derivatives[:, :axes], directions)
+        steps = np.clip(slopes / np.maximum(curvatures, 1e-4), -2, 2)
+        rise = (steps * (slopes - curvatures * steps / 2)).sum(axis=1)
+        heights[moving] = np.exp(logs[:, logs.shape[1] // 2] + rise)
+        frequencies[moving] += np.matvec(directions, steps) * spacing
+        moving = moving[abs(steps).max(axis=1) > 1]
+    return Peaks(frequencies, heights).highest(MOST_PEAKS)
 
 
-def _stencils(grid: Grid, matched: Complexes, centres: Reals, spacing: Reals) -> Reals:
-    """(P, 27): the polynomial on a 3×3×3 stencil around each centre."""
+def _on_stencils(grid: Grid, matched: Complexes, centres: Reals, spacing: Reals) -> Reals:
+    """(P, 3^D): the polynomial on a stencil around each centre."""
     sounding = grid.sounding
-    rows = sounding.factors(centres)[:, None] * sounding.factors(_OFFSETS[:, None] * spacing)
-    energies = sounding.atom_energies(rows[..., sounding.axes[1]], rows[..., sounding.axes[2]])
-    values = _correlate(sounding, rows.conj().astype(np.complex64), matched)
-    heights: Reals = abs(values) / np.sqrt(np.maximum(energies, grid.least_energy))[:, None]
-    return heights.reshape(len(centres), 27)
+    around = [
+        centres[:, None, own] + _stencil(len(spacing[own])) * spacing[own] for own in sounding.axes
+    ]
+    variants = Factors(
+        *(each.factors(f) for each, f in zip(sounding.apertures, around, strict=True))
+    )
+    return _heights(grid, correlate(variants, matched), *around[1:]).reshape(len(centres), -1)
 
 
-def _correlate(sounding: Sounding, rows: Complexes, matched: Complexes) -> Complexes:
-    """(P, 3, 3, 3): with each combination of factors from three conjugated rows."""
-    count = len(rows)
-    if count > 1 and 3 * count * matched[0].size > MOST_PLANE_VALUES:
-        return np.vstack([_correlate(sounding, half, matched) for half in np.array_split(rows, 2)])
-    delay, rx, tx = (rows[..., where] for where in sounding.axes)
-    planes = delay.reshape(3 * count, -1) @ matched.reshape(len(matched), -1)
-    lines = planes.reshape(count, -1, matched.shape[2]) @ tx.mT
-    return rx[:, None] @ lines.reshape(count, 3, -1, 3)
+@cache
+def _stencil(axes: int) -> Integers:
+    """(3^axes, axes): every combination of −1, 0 and 1."""
+    return np.indices((3,) * axes).reshape(axes, 3**axes).T - 1
 
 
-def _highest_first(frequencies: Reals, heights: Reals) -> Peaks:
-    order = (-heights).argsort()[:MOST_PEAKS]
-    return Peaks(frequencies[order], heights[order])
+@cache
+def _finite_differences(axes: int) -> Reals:
+    """From a stencil's values to the gradient and the flattened Hessian."""
+    stencil, eye = _stencil(axes), np.eye(axes)
+    moved = abs(stencil).sum(axis=1)
+    gradient = stencil * (moved == 1)[:, None] / 2
+    products = stencil[:, :, None] * stencil[:, None, :]
+    hessian = products * (moved == 2)[:, None, None] * (1 - eye) / 4
+    hessian += products * (moved == 1)[:, None, None]
+    hessian[moved == 0] = -2 * eye
+    return np.hstack([gradient, hessian.reshape(len(stencil), -1)])

@@ -1,146 +1,176 @@
-"""Moves all atoms and gains together, by damped Gauss-Newton, to minimize
+"""Moves all atoms together, by damped Gauss-Newton, to minimize
 
-    ½‖samples − Σ gain·atom‖² + λ Σ |gain|·‖atom‖.
+    ½‖samples − Σ weights·atom‖² + λ Σ ‖weights‖,
 
-With λ = 0 that is maximum likelihood. The gains are solved anew after each step, which keeps
-steps long in the curved valley that two close paths make.
+for unit-norm atoms with a weight in each look. With λ = 0 that is maximum likelihood. The weights
+are solved anew after each step (variable projection), which keeps steps long in the curved valley
+that two close paths make.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from anmloc.channel.estimate import NOISE_FLOOR
-from anmloc.model.fisher import parameter_gram
+from anmloc.model.fisher import gain_matrix, weighted_gram
 from anmloc.model.linear import solve_positive
 from anmloc.model.numerics import Complexes, Integers, Reals, energy
-from anmloc.model.sounding import Sounding
+from anmloc.model.sounding import Blocks, Sounding, correlate
 
-# A path takes five real parameters from the residual, which is 2.5 complex samples.
-SAMPLES_PER_PATH = 2.5
 MOST_ATOMS = 64
+# The noise variance is taken as at least this share of the samples' whole energy: below it,
+# a residual is the rounding of double precision.
+NOISE_FLOOR = 1e-13
 # No radio follows the model to 70 dB, and no path is looked for that far below the samples' energy.
 DYNAMIC_FLOOR = 1e-8
-# Keeps the gains' equations solvable when two atoms coincide.
-_RIDGE = 1e-14
+# Holds a frequency still that the sounding does not measure. A measured one has over 1.
+_LEAST_CURVATURE = 1e-9
 _LEAST_DAMPING, _MOST_DAMPING = 1e-9, 1e4
 
 
 @dataclass(frozen=True)
 class Problem:
-    """The samples, and their sufficient statistics."""
+    """The samples, and their sufficient statistics. `size` counts the live ones."""
 
     sounding: Sounding
     samples: Complexes
     matched: Complexes
     energy: float
+    size: int
 
     @classmethod
     def of(cls, sounding: Sounding, samples: Complexes) -> Problem:
-        return cls(sounding, samples, sounding.match(samples), energy(samples))
+        size = samples.size
+        if not sounding.live.all():
+            samples = samples * sounding.live
+            size = int(sounding.live.sum()) * (samples.size // sounding.live.size)
+        return cls(sounding, samples, sounding.match(samples), energy(samples), size)
+
+    @property
+    def samples_per_path(self) -> float:
+        """What a path takes from the residual: its gains, and half a sample for each frequency."""
+        return self.sounding.live_looks + len(self.sounding.grid_shape) / 2
 
     @property
     def most_paths(self) -> int:
         """Half of the samples stay free, to tell the noise by."""
-        return min(MOST_ATOMS, int(self.samples.size / (2 * SAMPLES_PER_PATH)))
+        return min(MOST_ATOMS, int(self.size / (2 * self.samples_per_path)))
 
     def working_variance(self, variance: float) -> float:
         """What thresholds are set by: the noise, or the floor of the dynamic range."""
         return max(variance, DYNAMIC_FLOOR * self.energy)
 
     def noise_variance(self, residual_energy: float, paths: int) -> float:
-        spare = max(self.samples.size - SAMPLES_PER_PATH * paths, 1)
+        spare = max(self.size - self.samples_per_path * paths, 1)
         return max(residual_energy / spare, NOISE_FLOOR * self.energy)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Fit:
-    """K atoms with their gains.
+    """K atoms with their weights. Looks that are alike share one row of `gram` and of `norms`.
 
-    `gram` and `correlations` (with the samples) cover the 4K rows of `with_derivatives`.
+    gram:         (looks, M, M) of the unit-norm atoms, then of their derivatives by each frequency
+    correlations: (looks, M) of the same with the samples
+    norms:        (looks, K) the atoms' before they were normalized
+    weights:      (looks, K) gains × norms
     """
 
     frequencies: Reals
-    rows: Complexes
     gram: Complexes
     correlations: Complexes
     norms: Reals
-    gains: Complexes
+    weights: Complexes
 
     @property
     def count(self) -> int:
         return len(self.frequencies)
 
-    def residuals(self, problem: Problem) -> Iterator[tuple[slice, Complexes]]:
-        return problem.sounding.residuals(problem.samples, self.rows, self.gains)
+    @property
+    def gains(self) -> Complexes:
+        return self.weights / self.norms
+
+    @cached_property
+    def amplitudes(self) -> Reals:
+        return norm_over_looks(self.weights) + 1e-30
+
+    @property
+    def overlaps(self) -> Reals:
+        """(K, K): the cosines between the atoms."""
+        return np.asarray(abs(self.gram[:, : self.count, : self.count]).max(axis=0))
+
+    @cached_property
+    def residual_correlations(self) -> Complexes:
+        explained: Complexes = np.matvec(self.gram[:, :, : self.count], self.weights)
+        return self.correlations - explained
+
+    def residuals(self, problem: Problem) -> Blocks:
+        return problem.sounding.residuals(problem.samples, self.frequencies, self.gains)
 
     def matched_residual(self, problem: Problem) -> Complexes:
         """In single precision, which is enough to find its peaks."""
         return problem.sounding.match_blocks(self.residuals(problem), np.complex64)
 
-    def residual_correlations(self) -> Complexes:
-        return self.correlations - self.gram[:, : self.count] @ self.gains
-
-    def residual_energy(self, problem: Problem, gains: Complexes | None = None) -> float:
-        gains, count = self.gains if gains is None else gains, self.count
-        pull = 2 * self.correlations[:count] - self.gram[:count, :count] @ gains
-        return problem.energy - float(np.vdot(gains, pull).real)
+    def residual_energy(self, problem: Problem) -> float:
+        pulls = (self.correlations + self.residual_correlations)[:, : self.count]
+        return problem.energy - float(np.vdot(self.weights, pulls).real)
 
     def objective(self, problem: Problem, penalty: float) -> float:
-        return self.residual_energy(problem) / 2 + penalty * float(self.norms @ abs(self.gains))
-
-    def solve_gains(self, loading: Reals | float = 0.0) -> Complexes:
-        """Least squares, with `loading` added to the Gram matrix's diagonal."""
-        count = self.count
-        matrix = self.gram[:count, :count].copy()
-        matrix.reshape(-1)[:: count + 1] += loading + _RIDGE * self.norms**2
-        gains: Complexes = solve_positive(matrix, self.correlations[:count])
-        return gains
+        return self.residual_energy(problem) / 2 + penalty * float(self.amplitudes.sum())
 
     def noise_variance(self, problem: Problem) -> float:
         """Estimated from what these atoms leave unexplained, without any shrinkage."""
-        return problem.noise_variance(self.residual_energy(problem, self.solve_gains()), self.count)
+        return problem.noise_variance(self.refitted().residual_energy(problem), self.count)
 
-    def with_gains(self, gains: Complexes) -> Fit:
-        return Fit(self.frequencies, self.rows, self.gram, self.correlations, self.norms, gains)
-
-    def unpenalized(self) -> Fit:
-        return self.with_gains(self.solve_gains())
+    def refitted(self, loading: Reals | float = 0.0) -> Fit:
+        """With least-squares weights. A `loading` of λ/amplitudes is one step of reweighting."""
+        matrix = gain_matrix(self.gram, self.count, loading)
+        weights = np.linalg.solve(matrix, self.correlations[:, : self.count, None])[:, :, 0]
+        return replace(self, weights=weights)
 
     def select(self, kept: Integers) -> Fit:
-        """Only the atoms at these positions, with their gains as they are."""
-        rows = (kept + self.count * np.arange(4)[:, None]).ravel()
+        """Only the atoms at these positions, with their weights as they are."""
+        rows = (kept + np.arange(0, self.gram.shape[1], self.count)[:, None]).ravel()
         return Fit(
             self.frequencies[kept],
-            self.rows[kept],
-            self.gram[rows][:, rows],
-            self.correlations[rows],
-            self.norms[kept],
-            self.gains[kept],
+            self.gram.take(rows, 1).take(rows, 2),
+            self.correlations[:, rows],
+            self.norms[:, kept],
+            self.weights[:, kept],
         )
 
 
-def place(problem: Problem, frequencies: Reals, gains: Complexes) -> Fit:
-    rows = problem.sounding.factors(frequencies)
-    basis = problem.sounding.with_derivatives(rows)
-    gram = problem.sounding.gram(basis)
-    norms = np.sqrt(gram.diagonal()[: len(rows)].real + 1e-30)
-    correlations = problem.sounding.correlate(basis, problem.matched, derived=True)
-    return Fit(frequencies, rows, gram, correlations, norms, gains)
+def norm_over_looks(values: Complexes) -> Reals:
+    return np.asarray(np.sqrt(np.vecdot(values.T, values.T).real))
 
 
-def refit_gains(fit: Fit, penalty: float, amplitudes: Reals) -> Fit:
-    """One step of reweighted least squares from `amplitudes`; exact when `penalty` is 0."""
-    loading = penalty * fit.norms / amplitudes if penalty else 0.0
-    return fit.with_gains(fit.solve_gains(loading))
+def place(problem: Problem, frequencies: Reals) -> Fit:
+    """Atoms at these frequencies, with no weight yet."""
+    sounding, count = problem.sounding, len(frequencies)
+    derived = sounding.with_derivatives(sounding.factors(frequencies))
+    delay, rx, tx = sounding.derivative_variants
+    correlations = correlate(derived, problem.matched)[:, delay, :, rx, tx].transpose(2, 0, 1)
+    gram = sounding.derivative_gram(derived).reshape(-1, len(delay), count, len(delay), count)
+
+    # Normalizing an atom also takes the part along itself out of its derivatives.
+    with_itself = gram[:, 0].diagonal(0, 1, 3)
+    norms = np.sqrt(with_itself[:, 0].real + 1e-30)
+    leans = with_itself[:, 1:] / norms[:, None] ** 2
+    gram = gram * (1 / (norms[:, :, None] * norms[:, None]))[:, None, :, None]
+    gram[:, :, :, 1:] -= gram[:, :, :, :1] * leans[:, None, None]
+    gram[:, 1:] -= gram[:, :1] * leans.conj()[..., None, None]
+    correlations = correlations / norms[:, None]
+    correlations[:, 1:] -= correlations[:, :1] * leans.conj()
+
+    size, weights = len(delay) * count, np.zeros((sounding.looks, count), complex)
+    gram, correlations = gram.reshape(-1, size, size), correlations.reshape(-1, size)
+    return Fit(frequencies, gram, correlations, norms, weights)
 
 
 @dataclass(frozen=True)
 class Step:
-    """A Gauss-Newton step, and the fall in the objective that it promises."""
+    """Where a Gauss-Newton step leads, and the fall in the objective that it promises."""
 
     amplitudes: Reals
     frequencies: Reals
@@ -148,27 +178,37 @@ class Step:
 
 
 def propose(fit: Fit, penalty: float, damping: float) -> Step:
-    count, amplitudes = fit.count, abs(fit.gains) + 1e-30
-    phases = fit.gains / amplitudes
-    pulls = fit.residual_correlations().reshape(4, count) * phases.conj()
-    descent = np.concatenate([pulls[:1].imag, pulls[:1].real, pulls[1:].real * amplitudes])
-    hessian = parameter_gram(fit.gram, fit.gains, phases)
-    diagonal = hessian.reshape(-1)[:: 5 * count + 1].reshape(5, count)
-    if penalty:
-        weights = penalty * fit.norms
-        own = fit.gram.reshape(4, count, 4, count).diagonal(0, 1, 3).real / fit.norms**2
-        descent[1] -= weights
-        descent[2:] -= weights * amplitudes * own[0, 1:]
-        diagonal[0] += weights / amplitudes
-        # Gauss-Newton leaves out the residual's curvature, which is most of it for a weak atom.
-        # At the optimum the residual looks like the atom itself, at height λ.
-        diagonal[2:] += weights * amplitudes * own.diagonal().T[1:]
-    diagonal *= 1 + damping
-    diagonal += 1e-30
-    step = solve_positive(hessian, descent.ravel())
-    decrease = float(step @ descent.ravel()) / 2
-    step = step.reshape(5, count)
-    return Step(amplitudes + step[1], fit.frequencies + step[2:].T, decrease)
+    """The step in the amplitudes and frequencies, with the weights eliminated.
+
+    The penalty bends by λ/amplitude across an atom's weights, and not along them. So the weights
+    are eliminated under that loading, and an unknown of its own moves each atom's along themselves.
+    """
+    count, axes = fit.frequencies.shape
+    directions, loading = fit.weights / fit.amplitudes, penalty / fit.amplitudes
+    columns = np.concatenate([directions, *[fit.weights] * axes], axis=1)
+    pulls = fit.residual_correlations.copy()
+    pulls[:, :count] -= penalty * directions
+
+    own, coupling = gain_matrix(fit.gram, count, loading), fit.gram[:, :, :count]
+    by_weights = np.linalg.solve(own, pulls[:, :count, None])[:, :, 0]
+    left = fit.gram - coupling @ np.linalg.solve(own, fit.gram[:, :count])
+    hessian = weighted_gram(left, columns, columns)
+    descent = np.vecdot(columns.T, (pulls - np.matvec(coupling, by_weights)).T).real
+
+    # Gauss-Newton leaves out the residual's curvature, which is most of it for a weak atom.
+    # At the optimum the residual looks like the atom itself, at height λ.
+    curvatures = (fit.gram.diagonal(0, 1, 2).real + _LEAST_CURVATURE) * abs(columns) ** 2
+    curvatures = curvatures.sum(axis=0).reshape(-1, count)
+    diagonal = hessian.reshape(-1)[:: len(hessian) + 1].reshape(-1, count)
+    diagonal[0] = diagonal[0] * (1 + damping) + 1e-12
+    diagonal[1:] += curvatures[1:] * (loading + damping) + _LEAST_CURVATURE * fit.amplitudes**2
+
+    free = slice(0 if penalty else count, None)
+    step = np.zeros(len(descent))
+    step[free] = solve_positive(hessian[free, free], descent[free])
+    decrease = (step @ descent + np.vdot(pulls[:, :count], by_weights).real) / 2
+    moves = step.reshape(-1, count)
+    return Step(fit.amplitudes + moves[0], fit.frequencies + moves[1:].T, float(decrease))
 
 
 def advance(
@@ -176,14 +216,14 @@ def advance(
 ) -> tuple[Fit | None, float]:
     """Takes `step`, or a more damped one if it does not help. None if no step does.
 
-    Under a penalty, an atom whose amplitude would turn negative leaves the fit.
+    An atom whose amplitude would turn negative leaves the fit.
     """
     before = fit.objective(problem, penalty)
     while damping < _MOST_DAMPING:
-        kept = step.amplitudes > 0 if penalty else np.ones(fit.count, bool)
+        kept = step.amplitudes > 0
         if kept.any():
-            moved = place(problem, step.frequencies[kept], fit.gains[kept])
-            moved = refit_gains(moved, penalty, step.amplitudes[kept])
+            moved = place(problem, step.frequencies[kept])
+            moved = moved.refitted(penalty / step.amplitudes[kept])
             if moved.objective(problem, penalty) < before:
                 return moved, max(damping / 5, _LEAST_DAMPING)
         damping = max(damping * 20, 1e-4)

@@ -1,4 +1,4 @@
-"""Between metres and radians on one side and normalized frequencies on the other."""
+"""Between a path's values (see `paths`) on one side and normalized frequencies on the other."""
 
 from __future__ import annotations
 
@@ -7,51 +7,54 @@ from functools import cached_property
 
 import numpy as np
 
-from anmloc.model.numerics import Integers, Reals
+from anmloc.model.arrays import Antennas
+from anmloc.model.numerics import Reals
+from anmloc.model.paths import AT_DEVICE, AT_STATION, LENGTH, VALUES
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Radio:
     """`window_m` is the path length at which delays wrap: c / (spacing × comb step)."""
 
     window_m: float
-    station_spacing_wavelengths: float = 0.5
-    device_spacing_wavelengths: float = 0.5
+    station: Antennas
+    device: Antennas
     link: str = "downlink"
     steering: str = "hermitian"
 
+    @property
+    def rx(self) -> Antennas:
+        return self.device if self.link == "downlink" else self.station
+
+    @property
+    def tx(self) -> Antennas:
+        return self.station if self.link == "downlink" else self.device
+
     @cached_property
     def to_frequencies(self) -> Reals:
-        """M with (f_delay, f_rx, f_tx) = (length, sine at the station, sine at the device) · M."""
-        spacings = 0.0, self.station_spacing_wavelengths, self.device_spacing_wavelengths
-        tx, rx = (1, 2) if self.link == "downlink" else (2, 1)
-        matrix = np.zeros((3, 3))
-        matrix[0, 0] = 1 / self.window_m
-        matrix[rx, 1] = spacings[rx] if self.steering == "hermitian" else -spacings[rx]
-        matrix[tx, 2] = -spacings[tx]
-        return matrix
+        """(5, D): frequencies = values · this. Their order is that of `Sounding`."""
+        at_rx, at_tx = AT_DEVICE, AT_STATION
+        if self.link == "uplink":
+            at_rx, at_tx = at_tx, at_rx
+        rx_sign = 1 if self.steering == "hermitian" else -1
+        scales = np.zeros(VALUES)
+        scales[LENGTH] = 1 / self.window_m
+        scales[at_rx] = rx_sign * np.array(self.rx.pitch_wavelengths)
+        scales[at_tx] = -np.array(self.tx.pitch_wavelengths)
+        rx_axes = [at_rx.start + axis for axis in self.rx.extended]
+        tx_axes = [at_tx.start + axis for axis in self.tx.extended]
+        return np.diag(scales)[:, [LENGTH, *rx_axes, *tx_axes]]
 
     @cached_property
     def from_frequencies(self) -> Reals:
+        """(D, 5): values = frequencies · this, with 0 for a value that has no axis."""
         matrix = self.to_frequencies.T
-        return np.divide(1, matrix, out=np.zeros((3, 3)), where=matrix != 0)
+        return np.divide(1, matrix, out=np.zeros(matrix.shape), where=matrix != 0)
 
-    def frequencies(self, paths: Reals) -> Reals:
-        """Of rows of (length, angle at the station, angle at the device)."""
-        frequencies: Reals = (
-            np.column_stack([paths[:, 0], np.sin(paths[:, 1:])]) @ self.to_frequencies
-        )
-        return frequencies
-
-    def to_lengths_and_sines(self, covariance: Reals) -> Reals:
-        """A (3K, 3K) covariance of frequencies, path by path, as one of lengths and sines."""
-        count, matrix = len(covariance) // 3, self.from_frequencies
-        right = (covariance.reshape(-1, 3) @ matrix).reshape(count, 3, 3 * count)
-        return (matrix.T @ right).reshape(covariance.shape)
-
-
-def comb(indices: Integers) -> tuple[Integers, int]:
-    """The subcarriers' positions in comb steps from the lowest, and that step."""
-    offsets = indices - indices.min()
-    step = max(1, int(np.gcd.reduce(offsets)))
-    return offsets // step, step
+    def to_values(self, covariance: Reals) -> Reals:
+        """A (DK, DK) covariance of frequencies as a (5K, 5K) one of values, path by path."""
+        matrix = self.from_frequencies
+        axes = len(matrix)
+        count = len(covariance) // axes
+        right = (covariance.reshape(-1, axes) @ matrix).reshape(count, axes, VALUES * count)
+        return (matrix.T @ right).reshape(VALUES * count, VALUES * count)

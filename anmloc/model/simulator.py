@@ -42,6 +42,12 @@ def free_space_gains(
     return gains
 
 
+def flat_frequencies(radio: Radio, paths: Reals) -> Reals:
+    """Of rows of (length, angle at the station, angle at the device)."""
+    values = np.column_stack([paths[:, 0], np.sin(paths[:, 1:])])
+    return np.asarray(values @ radio.to_frequencies[[0, 1, 3]])
+
+
 def observe(
     sounding: Sounding,
     frequencies: Reals,
@@ -50,7 +56,7 @@ def observe(
     rng: np.random.Generator,
 ) -> tuple[Complexes, float]:
     """Noisy samples and their noise variance: the mean |signal|² over the SNR."""
-    clean = sounding.synthesize(sounding.factors(frequencies), gains)
+    clean = sounding.synthesize(frequencies, gains)
     noise_variance = energy(clean) / clean.size / 10 ** (snr_db / 10)
     noise = rng.standard_normal((*clean.shape, 2)).view(complex)[..., 0]
     return clean + np.sqrt(noise_variance / 2) * noise, noise_variance
@@ -61,9 +67,12 @@ def bounds(
 ) -> Bounds:
     """The CRLB of each path and of the pose, with gains and scatterers unknown."""
     paths = scene.paths()
-    covariance = radio.to_lengths_and_sines(
-        fisher.frequency_covariance(sounding, radio.frequencies(paths), gains, noise_variance)
+    covariance = radio.to_values(
+        fisher.frequency_covariance(sounding, flat_frequencies(radio, paths), gains, noise_variance)
     )
+    flat = (5 * np.arange(len(paths))[:, None] + np.array([0, 1, 3])).ravel()
+    covariance = covariance[np.ix_(flat, flat)]
+    covariance += np.diag((covariance.diagonal() == 0) / 3)
     deviations = np.sqrt(abs(covariance.diagonal())).reshape(-1, 3)
     deviations[:, 1:] = fisher.angle_deviations(paths[:, 1:], deviations[:, 1:])
 

@@ -6,16 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from anmloc.channel.estimate import FALSE_FIX_RATE, Estimate, detection_threshold, path_threshold
 from anmloc.geometry.observations import NEVER, Observations, PathLoss
-from anmloc.model.fisher import UNMEASURED_VARIANCE
-from anmloc.model.numerics import TURN, Complexes, Flags, Reals, wrap
-from anmloc.pipeline.capture import Capture
+from anmloc.model.numerics import TURN, Flags, Reals, wrap
+from anmloc.model.paths import DEVICE_Y, LENGTH, STATION_Y, VALUES
+from anmloc.pipeline.hearing import Hearing
 from anmloc.request.types import GivenPath, PathsRequest, PathStd, Request
-
-# Delays are taken from 0 to a whole cycle, and sines around broadside. A delay that only
-# rounding puts below 0 stays there, and does not become the whole window.
-_LOWEST = np.array([1e-12, 0.5, 0.5])
 
 
 @dataclass(frozen=True)
@@ -27,59 +22,35 @@ class Measurement:
 
     observations: Observations | None
     unmeasured: Flags
-    estimate: Estimate | None = None
-    gains: Complexes | None = None
-    noise_variance: float | None = None
+    hearing: Hearing | None = None
 
 
-def from_estimate(request: Request, capture: Capture, estimate: Estimate) -> Measurement:
-    radio, sounding = capture.radio, capture.sounding
-    noise_variance = estimate.noise_variance * capture.sample_unit**2
-    faint, weighting = estimate.snr < detection_threshold(sounding), estimate.weighting
-    if (estimate.snr < path_threshold(sounding, FALSE_FIX_RATE)).all():
-        return Measurement(None, np.zeros((0, 3), bool), estimate, None, noise_variance)
-    frequencies = estimate.frequencies - np.floor(estimate.frequencies + _LOWEST)
-    frequencies[:, 0] = np.maximum(frequencies[:, 0], 0)
-    # Gains were taken at the axes' centres, where a whole cycle more or less can flip their sign.
-    cycles = estimate.frequencies @ sounding.centre + frequencies[:, 0] * capture.first_index
-    gains = estimate.gains * capture.gain_unit * np.exp(1j * TURN * cycles)
+def from_hearing(request: Request, hearing: Hearing) -> Measurement:
+    paths, flat = hearing.paths, [LENGTH, STATION_Y, DEVICE_Y]
+    unmeasured = ~paths.measured[:, flat]
+    if not len(paths.values):
+        return Measurement(None, unmeasured, hearing)
+    rows = (VALUES * np.arange(len(paths.values))[:, None] + flat).ravel()
+    vague = np.diag((unmeasured * paths.periods[flat] ** 2 / 12).ravel())
+    kept = np.outer(~unmeasured, ~unmeasured)
 
-    scales = abs(radio.from_frequencies)
-    periods = scales.sum(axis=0)
-    bound = covariance = radio.to_lengths_and_sines(estimate.covariance)
-    if estimate.blur is not None:
-        covariance = covariance + np.diag((estimate.blur @ scales).ravel() ** 2)
-    if estimate.common_blur is not None:
-        shared = np.diag((estimate.common_blur @ scales) ** 2)
-        covariance = covariance + np.tile(shared, (len(gains), len(gains)))
-    values, clock_known = frequencies @ radio.from_frequencies, request.clock == "synchronized"
-    if estimate.hidden_delay:
-        hidden_m = estimate.hidden_delay * radio.window_m
-        covariance = covariance + hidden_m**2 * _twin_covariance(values, clock_known)
+    def part(matrix: Reals) -> Reals:
+        return np.asarray(matrix[np.ix_(rows, rows)] * kept + vague)
+
     observations = Observations(
-        values=values,
-        periods=periods,
-        bound=bound,
-        covariance=covariance,
-        cells=1 / np.array(sounding.grid_shape) @ scales,
-        powers_db=20 * np.log10(abs(gains) + 1e-300),
-        clock_known=clock_known,
+        values=paths.values[:, flat],
+        periods=paths.periods[flat],
+        bound=part(paths.bound),
+        covariance=part(paths.covariance),
+        cells=paths.cells[flat],
+        powers_db=paths.powers_db,
+        clock_known=request.clock == "synchronized",
         path_loss=_path_loss(request),
-        weighting=None if weighting is None else radio.to_lengths_and_sines(weighting),
-        faint=faint,
-        ghosts=False if estimate.ghosts is None else estimate.ghosts,
+        weighting=None if paths.weighting is None else part(paths.weighting),
+        faint=paths.faint,
+        ghosts=paths.spurious,
     )
-    unmeasured = bound.diagonal().reshape(-1, 3) > periods**2 * (UNMEASURED_VARIANCE / 2)
-    return Measurement(observations, unmeasured, estimate, gains, noise_variance)
-
-
-def _twin_covariance(values: Reals, clock_known: bool) -> Reals:
-    """Per square metre of delay. A ground bounce is longer, and its sines shrink in proportion."""
-    lengths = values[:, :1] if clock_known else np.inf
-    changes = np.column_stack([np.ones(len(values)), -values[:, 1:] / np.maximum(lengths, 1.0)])
-    own = np.repeat(np.arange(len(values)), 3)
-    covariance: Reals = np.outer(changes, changes) * (own == own[:, None])
-    return covariance
+    return Measurement(observations, unmeasured, hearing)
 
 
 def from_given_paths(request: PathsRequest) -> Measurement:

@@ -39,17 +39,14 @@ _NO_FIX: Fields = {
 
 def finish(request: Request | PathsRequest, measurement: Measurement, started: float) -> Result:
     measured = time.perf_counter()
-    observations, estimate = measurement.observations, measurement.estimate
-    codes = [] if estimate is None else list(estimate.flaws)
-    # Interference keeps the certificate above 1, and has a warning of its own.
-    interfered = {"pilot_mismatch", "residual_structure"} & set(codes)
-    if estimate is not None and not estimate.converged and not interfered:
-        codes.append("not_converged")
+    observations, estimate = measurement.observations, measurement.hearing
+    findings = () if estimate is None else estimate.findings
+    codes = [finding.code for finding in findings]
     fields: Fields = _NO_FIX | {"paths": []}
     located = measured
     if observations is None:
-        if not {"silence", "pilot_mismatch"} & set(codes):
-            codes.append("too_few_paths" if estimate is None else "no_paths")
+        if estimate is None:
+            codes.append("too_few_paths")
     else:
         blind = [all(column) for column in measurement.unmeasured.T.tolist()]
         if blind[0] or blind[1]:
@@ -65,7 +62,7 @@ def finish(request: Request | PathsRequest, measurement: Measurement, started: f
                 fields["fix"] = "unconfirmed"
             codes += ["orientation_unmeasured"] * blind[2]
             codes += warnings.about_paths(
-                observations, geometry.location, None if estimate is None else estimate.merged
+                observations, geometry.location, None if estimate is None else estimate.paths.merged
             )
 
     diagnostics = {
@@ -79,7 +76,7 @@ def finish(request: Request | PathsRequest, measurement: Measurement, started: f
     }
     result = Result(
         **fields,
-        noise_variance=measurement.noise_variance,
+        noise_variance=None if estimate is None else estimate.noise_variance,
         warnings=[warnings.WARNINGS[code] for code in dict.fromkeys(codes)],
         diagnostics=diagnostics,  # type: ignore[arg-type]
     )
@@ -166,9 +163,9 @@ def _paths(
             values[:, columns].tolist(), bounds[:, columns].tolist(), strict=True
         )
     ]
-    if measurement.estimate is not None and measurement.gains is not None:
-        snrs = measurement.estimate.snr.tolist()
-        for path, gain, snr in zip(paths, measurement.gains.tolist(), snrs, strict=True):
+    if measurement.hearing is not None:
+        snrs = measurement.hearing.snr.tolist()
+        for path, gain, snr in zip(paths, measurement.hearing.gains.tolist(), snrs, strict=True):
             path["gain"] = {"real": gain.real, "imag": gain.imag}
             path["snr_db"] = 10 * math.log10(max(snr, 1e-30))
     arrivals, location = observations.lengths, geometry.location

@@ -4,18 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
+from anmloc.channel import warnings as heard
 from anmloc.geometry.locate import Location
 from anmloc.geometry.observations import Observations
+from anmloc.model.findings import Finding
 from anmloc.model.numerics import Flags, wrap
 from anmloc.result import ResultWarning
 
 MESSAGES = {
-    "silence": "Every received sample is zero. Check that the capture was filled.",
-    "no_paths": "No path stands out of the noise. Check that the pilots are those sent, or raise "
-    "the SNR with more power, symbols or subcarriers.",
-    "pilot_mismatch": "There is signal, but it does not follow the pilots. Check that they are "
-    "those sent, in the same order of subcarriers, antennas and symbols, and not conjugated. "
-    "Arrays that are far out of calibration do this too.",
+    **{each.code: each.message for each in vars(heard).values() if isinstance(each, Finding)},
     "too_few_paths": "The paths do not fix a pose in front of the station. That takes a direct "
     "path or three single bounces, and one bounce more under an unknown clock. Synchronize the "
     "clocks, give los_path_loss, or raise the SNR to find more paths.",
@@ -53,17 +50,6 @@ MESSAGES = {
     "measured and its bound unreliable. Turn the array if you can.",
     "delay_near_window_end": "A path lies near or past the end of the delay window, where delays "
     "wrap to zero. Use a smaller subcarrier spacing or comb step.",
-    "residual_structure": "The paths leave more than white noise: interference, or partly wrong "
-    "pilots. Weak paths may be missed. Use the ellipse, not the bound, and check the pilots.",
-    "ghost_paths": "Paths have weak copies at other angles or delays, as errors in the antennas' "
-    "phases or ripple over the band make them. They were left out, and the ellipse widened. "
-    "Calibrate the radio.",
-    "noise_understated": "The paths leave over twice the given noise_variance, so the estimated "
-    "variance was used. Check its unit, or leave it out.",
-    "path_count_differs": "The samples show another number of paths than num_paths. Paths left out "
-    "bias the rest, and extra ones are noise. Leave num_paths out to have it estimated.",
-    "not_converged": "The solver stopped before it met its optimality conditions, so paths may be "
-    "missing or off. Compare with another snapshot or method.",
 }
 WARNINGS = {code: ResultWarning(code=code, message=text) for code, text in MESSAGES.items()}
 

@@ -7,9 +7,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from anmloc.channel.limits import refusal
 from anmloc.errors import InvalidRequest
-from anmloc.model.radio import comb
+from anmloc.model.arrays import comb
+from anmloc.model.method_limits import refusal
 from anmloc.request import limits, samples
 from anmloc.request import quantities as q
 from anmloc.request.antennas import Array, check_spacings

@@ -8,10 +8,17 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
+from anmloc.model.arrays import Antennas, comb
 from anmloc.model.numerics import TURN, Complexes, Reals, wrap
-from anmloc.model.radio import Radio, comb
+from anmloc.model.radio import Radio
 from anmloc.model.scene import BIAS, ORIENTATION, Scene
-from anmloc.model.simulator import bounds, free_space_gains, observe, random_phases
+from anmloc.model.simulator import (
+    bounds,
+    flat_frequencies,
+    free_space_gains,
+    observe,
+    random_phases,
+)
 from anmloc.model.sounding import Sounding
 from anmloc.request.types import BaseStation, Device, Request
 from anmloc.request.wire import to_json, validate
@@ -67,7 +74,7 @@ def simulate(setup: SimulationRequest | Mapping[str, Any] | None = None) -> Simu
     scene, radio, sounding = setup.scene, _radio(setup), _sounding(setup, for_pilots)
     losses_db = np.array([scatterer.loss_db for scatterer in setup.scatterers])
     gains = free_space_gains(scene, setup.wavelength_m, for_gains, losses_db)
-    frequencies = radio.frequencies(scene.paths())
+    frequencies = flat_frequencies(radio, scene.paths())
     received, noise_variance = observe(sounding, frequencies, gains, setup.snr_db, for_noise)
     deviations, covariance = _existing_bounds(scene, radio, sounding, gains, noise_variance)
     truth = Truth(
@@ -85,11 +92,15 @@ def simulate(setup: SimulationRequest | Mapping[str, Any] | None = None) -> Simu
 def _radio(setup: SimulationRequest) -> Radio:
     return Radio(
         setup.window_s * setup.speed_of_light_m_s,
-        setup.base_station.array.spacing_in_wavelengths(setup.wavelength_m),
-        setup.device.array.spacing_in_wavelengths(setup.wavelength_m),
+        _line(setup, setup.base_station.array),
+        _line(setup, setup.device.array),
         setup.link,
         setup.steering,
     )
+
+
+def _line(setup: SimulationRequest, array: Any) -> Antennas:
+    return Antennas.line(array.antennas, array.spacing_in_wavelengths(setup.wavelength_m))
 
 
 def _sounding(setup: SimulationRequest, rng: np.random.Generator) -> Sounding:
@@ -100,7 +111,9 @@ def _sounding(setup: SimulationRequest, rng: np.random.Generator) -> Sounding:
     elif setup.sounding == "beam-sweep":
         pilots = np.exp(-1j * TURN * np.outer(np.arange(tx), np.arange(symbols) / symbols))[None]
     combiners = random_phases(rng, rx, setup.chains, symbols) if setup.chains else None
-    return Sounding(steps, rx, tx, pilots, combiners)
+    return Sounding(
+        steps, Antennas.line(rx).aperture(), Antennas.line(tx).aperture(), pilots, combiners
+    )
 
 
 def _request(setup: SimulationRequest, sounding: Sounding, received: Complexes) -> Request:
@@ -163,7 +176,7 @@ def _true_paths(
 ) -> list[Path]:
     scene = setup.scene
     angles, (tx, rx) = scene.paths(), (1, 2) if setup.link == "downlink" else (2, 1)
-    energies = sounding.gram(sounding.factors(frequencies)).diagonal().real * abs(gains) ** 2
+    energies = sounding.path_energies(frequencies, gains[None])
     snrs_db = 10 * np.log10(np.maximum(energies / noise_variance, np.finfo(float).tiny))
     # The model takes a gain's phase at the centre of each axis, and a result at index 0.
     delays, lowest_step = frequencies[:, 0] % 1, setup.indices.min() / comb(setup.indices)[1]

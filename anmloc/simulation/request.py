@@ -9,8 +9,8 @@ import numpy as np
 from pydantic import BeforeValidator, Field, StrictBool
 
 from anmloc.errors import InvalidRequest
+from anmloc.model.arrays import comb
 from anmloc.model.numerics import Integers
-from anmloc.model.radio import comb
 from anmloc.model.scene import PAPER_SCENE, Scene
 from anmloc.request import limits
 from anmloc.request import quantities as q

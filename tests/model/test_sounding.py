@@ -5,11 +5,9 @@ import pytest
 
 from anmloc.model import fisher
 from anmloc.model import sounding as module
-from anmloc.model.sounding import Sounding
-from scenes import phases
+from model.soundings import KINDS, atoms, gaussian, make
 
-INDICES, RX, TX, SYMBOLS, CHAINS = np.array([0, 1, 2, 5, 6, 9]), 5, 4, 7, 2
-KINDS = ["estimate", "own", "shared", "own combined", "shared combined"]
+COUNT = 2
 
 
 @pytest.fixture(params=[1 << 16, 40], ids=["whole", "in blocks"])
@@ -19,81 +17,94 @@ def block_values(request, monkeypatch):
 
 
 @pytest.fixture(params=KINDS)
-def sounding(request, block_values):
-    rng, kind = np.random.default_rng(1), request.param
-
-    def uneven(*shape):
-        return phases(rng, *shape) * rng.uniform(0.5, 1.5, shape)
-
-    pilots = (
-        None if kind == "estimate" else uneven(len(INDICES) if "own" in kind else 1, TX, SYMBOLS)
-    )
-    return Sounding(
-        INDICES, RX, TX, pilots, uneven(RX, CHAINS, SYMBOLS) if "comb" in kind else None
-    )
+def sounding(request, block_values, rng):
+    return make(request.param, rng)
 
 
-FREQUENCIES = np.random.default_rng(2).random((3, 3))
-GAINS = np.array([1.0, 0.5j, -0.3 + 0.2j])
+@pytest.fixture
+def rng():
+    return np.random.default_rng(1)
 
 
-def atom(sounding, frequency):
-    steps = [each - each.mean() for each in (INDICES, np.arange(RX), np.arange(TX))]
-    factors = [np.exp(-2j * np.pi * f * each) for f, each in zip(frequency, steps, strict=True)]
-    samples = np.einsum("n,r,t->nrt", *factors)
-    if sounding.pilots is not None:
-        samples = samples @ sounding.pilots
-    if sounding.combiners is not None:
-        samples = np.einsum("rcg,nrg->ncg", sounding.combiners.conj(), samples)
-    return samples.ravel()
+@pytest.fixture
+def frequencies(sounding, rng):
+    return rng.random((COUNT, len(sounding.grid_shape)))
 
 
-def dense_basis(sounding):
-    """The atoms, then their finite differences along each axis."""
-    rows = [atom(sounding, f) for f in FREQUENCIES]
-    for step in 1e-6 * np.eye(3):
-        rows += [(atom(sounding, f + step) - atom(sounding, f - step)) / 2e-6 for f in FREQUENCIES]
-    return np.array(rows)
+def dense_basis(sounding, frequencies):
+    """(looks, rows, samples): the atoms, then their finite differences along each axis."""
+    rows = [atoms(sounding, frequencies)]
+    for step in 1e-6 * np.eye(frequencies.shape[1]):
+        rows += [(atoms(sounding, frequencies + step) - atoms(sounding, frequencies - step)) / 2e-6]
+    return np.concatenate(rows).swapaxes(0, 1)
 
 
 def close(got, expected):
+    got = np.broadcast_to(got, expected.shape)
     np.testing.assert_allclose(got, expected, atol=1e-6 * abs(expected).max())
 
 
-def test_gram_of_atoms_and_derivatives(sounding):
-    dense = dense_basis(sounding)
-    basis = sounding.with_derivatives(sounding.factors(FREQUENCIES))
-    close(sounding.gram(basis), dense.conj() @ dense.T)
+def test_gram_of_atoms_and_derivatives(sounding, frequencies):
+    dense = dense_basis(sounding, frequencies)
+    derived = sounding.with_derivatives(sounding.factors(frequencies))
+    close(sounding.derivative_gram(derived), dense.conj() @ dense.mT)
+    close(sounding.gram(sounding.factors(frequencies)), (dense.conj() @ dense.mT)[:, :2, :2])
 
 
-@pytest.mark.parametrize("derived", [False, True])
-def test_correlations(sounding, derived):
-    samples = phases(np.random.default_rng(3), *sounding.sample_shape)
-    basis = sounding.with_derivatives(sounding.factors(FREQUENCIES))
-    got = sounding.correlate(basis, sounding.match(samples), derived)
-    close(got, dense_basis(sounding).conj() @ samples.ravel())
+def test_correlations(sounding, frequencies, rng):
+    samples = gaussian(rng, *sounding.sample_shape)
+    derived = sounding.with_derivatives(sounding.factors(frequencies))
+    delay, rx, tx = sounding.derivative_variants
+    got = module.correlate(derived, sounding.match(samples))[:, delay, :, rx, tx]
+    expected = dense_basis(sounding, frequencies).conj() @ samples.ravel()
+    close(got.transpose(2, 0, 1).reshape(expected.shape), expected)
 
 
-def test_synthesis_and_residuals(sounding):
-    rows, expected = sounding.factors(FREQUENCIES), GAINS @ dense_basis(sounding)[:3]
-    close(sounding.synthesize(rows, GAINS).ravel(), expected)
-    parts = sounding.residuals(np.ones(sounding.sample_shape, complex), rows, GAINS)
-    close(np.concatenate([part for _, part in parts]).ravel(), 1 - expected)
+def test_synthesis_and_residuals(sounding, frequencies, rng):
+    gains = gaussian(rng, sounding.looks, COUNT)
+    each = np.einsum("lk,kls->ks", gains, atoms(sounding, frequencies))
+    close(sounding.synthesize(frequencies, gains).ravel(), each.sum(axis=0))
+    parts = sounding.residuals(np.ones(sounding.sample_shape, complex), frequencies, gains)
+    close(np.concatenate([part for _, part in parts]).ravel(), 1 - each.sum(axis=0))
+    close(sounding.path_energies(frequencies, gains), (abs(each) ** 2).sum(axis=1))
+    assert not sounding.synthesize(frequencies[:0], gains[:, :0]).any()
 
 
-def test_atom_energies(sounding):
-    rows = sounding.factors(FREQUENCIES)
-    got = sounding.atom_energies(rows[:, sounding.axes[1]], rows[:, sounding.axes[2]])
-    expected = [
-        [np.linalg.norm(atom(sounding, (0.3, rx, tx))) ** 2 for tx in FREQUENCIES[:, 2]]
-        for rx in FREQUENCIES[:, 1]
-    ]
-    close(np.broadcast_to(got, (3, 3)), np.array(expected))
+def test_live_samples_are_those_that_a_path_reaches(sounding, frequencies):
+    reached = atoms(sounding, frequencies).any(axis=(0, 1)).reshape(sounding.sample_shape)
+    assert (sounding.live == reached).all()
 
 
-def test_frequency_bound_treats_gains_as_unknown(sounding):
-    dense = dense_basis(sounding)
-    by_frequency = (dense[3:].reshape(3, 3, -1) * GAINS[:, None]).transpose(1, 0, 2).reshape(9, -1)
-    jacobian = np.vstack([by_frequency, dense[:3], 1j * dense[:3]])
-    expected = np.linalg.inv(2 / 1e-6 * (jacobian.conj() @ jacobian.T).real)[:9, :9]
-    close(fisher.frequency_covariance(sounding, FREQUENCIES, GAINS, 1e-6), expected)
+def test_atom_energies(sounding, frequencies):
+    _, rx, tx = (frequencies[:, own] for own in sounding.axes)
+    pairs = np.array([np.r_[0.3, one, other] for one in rx for other in tx])
+    expected = (abs(atoms(sounding, pairs)) ** 2).sum(axis=2).T.reshape(-1, COUNT, COUNT)
+    close(sounding.atom_energies(rx, tx), expected)
+
+
+def test_known_factors_multiply_the_samples(sounding, frequencies, rng):
+    gains = gaussian(rng, sounding.looks, COUNT)
+    factors = [gaussian(rng, length) for length in sounding.sample_shape]
+    expected = sounding.synthesize(frequencies, gains) * np.einsum("n,c,g->ncg", *factors)
+    close(sounding.scaled(*factors).synthesize(frequencies, gains), expected)
+
+
+def test_bounds_treat_the_gains_as_unknown(sounding, frequencies, rng):
+    dense = dense_basis(sounding, frequencies)
+    gains = gaussian(rng, sounding.looks, COUNT) * (dense[:, :COUNT].any(axis=2) + 1e-30)
+    slopes = dense[:, COUNT:].reshape(sounding.looks, -1, COUNT, dense.shape[2])
+    by_frequency = np.einsum("lk,laks->kas", gains, slopes).reshape(frequencies.size, -1)
+    by_gain = (dense[:, :COUNT] * (gains / abs(gains))[:, :, None]).reshape(gains.size, -1)
+    jacobian = np.vstack([by_frequency, by_gain, 1j * by_gain])
+    information = 2 / 1e-8 * (jacobian.conj() @ jacobian.T).real
+    dead = information.diagonal() == 0  # the gains of a dead port
+    expected = np.linalg.inv(information + np.diag(1e30 * dead))
+    own, moduli = slice(frequencies.size), slice(frequencies.size, frequencies.size + gains.size)
+    close(fisher.frequency_covariance(sounding, frequencies, gains, 1e-8), expected[own, own])
+
+    gram = sounding.derivative_gram(sounding.with_derivatives(sounding.factors(frequencies)))
+    to_amplitudes = np.hstack(
+        [np.diag(each) for each in abs(gains) / np.linalg.norm(gains, axis=0)]
+    )
+    got = fisher.parameter_covariance(gram, gains, 1e-8)[:COUNT, :COUNT]
+    close(got, to_amplitudes @ expected[moduli, moduli] @ to_amplitudes.T)

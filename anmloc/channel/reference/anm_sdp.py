@@ -8,13 +8,15 @@ from dataclasses import replace
 import numpy as np
 
 from anmloc.channel import anm
-from anmloc.channel.estimate import NOISE_FLOOR, Estimate, Options, detection_threshold, no_paths
-from anmloc.channel.limits import hankel_blocks, most_sdp_paths
+from anmloc.channel.estimate import Estimate, Options, no_paths
 from anmloc.channel.reference import vandermonde
 from anmloc.channel.reference.anm_sdp_program import TOLERANCE, mean_atom_norm, solve
 from anmloc.channel.reference.unrefined import with_gains
+from anmloc.channel.slide import NOISE_FLOOR
+from anmloc.channel.thresholds import detection_threshold
+from anmloc.model.method_limits import hankel_blocks, most_sdp_paths
 from anmloc.model.numerics import Complexes, Reals, energy, invert
-from anmloc.model.sounding import Sounding
+from anmloc.model.sounding import Factors, Sounding, correlate
 
 # λ is at least this share of ‖Y‖: under it, the solver's own error would pass for paths.
 LEAST_PENALTY = 3 * TOLERANCE
@@ -37,12 +39,12 @@ def estimate(sounding: Sounding, samples: Complexes, options: Options) -> Estima
 
     _, n_rx, n_tx = sounding.grid_shape
     count = options.num_paths or count_paths(sounding, solution.matrix, least_eigenvalue)
-    paths = no_paths(variance)
+    paths = no_paths(sounding, variance)
     if count:
         frequencies = vandermonde.decompose(solution.matrix, n_rx, n_tx, count)
         paths = with_gains(sounding, samples, frequencies, variance)
-    if len(paths.gains):
-        residual = samples - sounding.synthesize(sounding.factors(paths.frequencies), paths.gains)
+    if len(paths.snr):
+        residual = samples - sounding.synthesize(paths.frequencies, paths.gains)
         weights = hessian(sounding, paths, sounding.match(residual))
         paths = replace(paths, weighting=invert(weights) * (variance / 2))
     return replace(
@@ -67,7 +69,7 @@ def regularization(
 
 def count_paths(sounding: Sounding, matrix: Complexes, least_eigenvalue: float) -> int:
     """The larger rank of J's Toeplitz blocks: paths that merge at one end part at the other."""
-    split = hankel_blocks(sounding.grid_shape[0]) * sounding.rx_elements
+    split = hankel_blocks(sounding.grid_shape[0]) * sounding.rx.elements
     blocks = matrix[:split, :split], matrix[split:, split:]
     rank = max(int((np.linalg.eigvalsh(block) > least_eigenvalue).sum()) for block in blocks)
     return min(rank, MOST_PATHS, most_sdp_paths(*sounding.grid_shape))
@@ -79,18 +81,18 @@ def hessian(sounding: Sounding, paths: Estimate, matched_residual: Complexes) ->
     As in the paper, each gain is held fixed at the first subcarrier and the first elements. The
     penalty then is a constant, and only ½ ‖Y − HS‖² bends.
     """
-    count, rows = len(paths.gains), sounding.factors(paths.frequencies)
-    by_axis = np.ones((3, rows.shape[1]), complex)
-    for axis, where in enumerate(sounding.axes):
-        slopes = sounding.phase_slopes[axis, where]
-        by_axis[axis, where] = 1j * (slopes - slopes.max())
-    rows[:, sounding.axes[0]] *= paths.gains[:, None]
-    first = rows[:, None, :] * by_axis
-    second = first[:, :, None, :] * by_axis
-    gauss_newton: Reals = sounding.gram(first.reshape(3 * count, -1)).real
-    pulls = sounding.correlate(second.reshape(9 * count, -1), matched_residual).real
-    exact = gauss_newton - np.einsum(
-        "kab,kl->kalb", pulls.reshape(count, 3, 3), np.eye(count)
-    ).reshape(3 * count, -1)
+    count, atoms = len(paths.snr), sounding.factors(paths.frequencies)
+    atoms = atoms._replace(delay=atoms.delay * paths.gains.T)
+    # Each factor's variants are its derivatives of order 0, 1 and 2.
+    orders, once = np.arange(3)[:, None], np.eye(3, dtype=int)
+    slopes = (each.phase_slopes - each.phase_slopes.max() for each in sounding.apertures)
+    derived = Factors(
+        *(x[:, None] * (1j * s) ** orders for x, s in zip(atoms, slopes, strict=True))
+    )
+    first = (x[:, own].reshape(3 * count, -1) for x, own in zip(derived, once, strict=True))
+    gauss_newton: Reals = sounding.gram(Factors(*first))[0].real
+    delay, rx, tx = once[:, :, None] + once[:, None]
+    pulls = correlate(derived, matched_residual)[:, :, 0][:, delay, rx, tx].real
+    exact = gauss_newton - np.einsum("kab,kl->kalb", pulls, np.eye(count)).reshape(3 * count, -1)
     # A weight matrix must be positive definite. At a path that is only noise, 𝒟 may not be.
     return exact if np.linalg.eigvalsh(exact)[0] > 0 else gauss_newton

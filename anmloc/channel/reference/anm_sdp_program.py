@@ -18,8 +18,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from anmloc.channel.limits import hankel_blocks
 from anmloc.errors import SolverError
+from anmloc.model.method_limits import hankel_blocks
 from anmloc.model.numerics import Complexes, Integers, Reals, energy
 from anmloc.model.sounding import Sounding
 
@@ -93,7 +93,7 @@ def misfit(sounding: Sounding, samples: Complexes, size: int) -> tuple[sparse.cs
     quadratic.eliminate_zeros()
     quadratic.resize((size, size))
     matched = np.zeros((padded, n_rx, n_tx), complex)
-    matched[sounding.indices] = sounding.match(samples)
+    matched[sounding.indices] = sounding.match(samples)[:, 0]
     linear = np.zeros(size)
     linear[: 2 * matched.size] = -np.concatenate([matched.real, matched.imag]).ravel()
     return quadratic, linear
@@ -102,8 +102,8 @@ def misfit(sounding: Sounding, samples: Complexes, size: int) -> tuple[sparse.cs
 def mean_atom_norm(sounding: Sounding) -> float:
     """The root of the mean, over all angles, of the energy that a path of gain 1 delivers."""
     pilots = sounding.pilots
-    sent = sounding.tx_elements if pilots is None else energy(pilots) / len(pilots)
-    return float(np.sqrt(len(sounding.indices) * sounding.rx_elements * sent))
+    sent = sounding.tx.elements if pilots is None else energy(pilots) / len(pilots)
+    return float(np.sqrt(len(sounding.indices) * sounding.rx.elements * sent))
 
 
 def solve(

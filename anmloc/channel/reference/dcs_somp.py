@@ -13,19 +13,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import fft, special
 
-from anmloc.channel.estimate import (
-    FALSE_ALARM_RATE,
-    NOISE_FLOOR,
-    Estimate,
-    Options,
-    detection_threshold,
-    no_paths,
-)
-from anmloc.channel.limits import most_somp_paths
+from anmloc.channel.estimate import Estimate, Options, no_paths
 from anmloc.channel.reference.unrefined import with_gains
+from anmloc.channel.slide import NOISE_FLOOR
+from anmloc.channel.thresholds import detection_threshold
+from anmloc.model.method_limits import most_somp_paths
 from anmloc.model.numerics import TURN, Complexes, Reals, energy, wrap
 from anmloc.model.sounding import BLOCK_VALUES, Sounding
 
+# Noise alone passes for a pick this often.
+FALSE_ALARM_RATE = 1e-3
 # A path between beams takes several picks, so this is twice the most paths that can be asked for.
 MOST_PICKS = 64
 # A beam that carries under this share of the strongest one's energy was not sounded.
@@ -58,7 +55,9 @@ class Tone:
 
 def estimate(sounding: Sounding, samples: Complexes, options: Options) -> Estimate:
     """DCS-SOMP with one beam for each element, as in the paper's comparison."""
-    return estimate_on_grid(sounding, samples, options, sounding.grid_shape[1:])
+    return estimate_on_grid(
+        sounding, samples, options, (sounding.rx.elements, sounding.tx.elements)
+    )
 
 
 def estimate_on_grid(
@@ -83,18 +82,21 @@ def estimate_on_grid(
         if len(paths) == options.num_paths:
             break
     if not paths:
-        return no_paths(variance)
+        return no_paths(sounding, variance)
 
     tones = [read_tone(sounding, support, each) for each in paths]
     found = with_gains(sounding, samples, np.array([t.frequencies for t in tones]), variance)
-    if found.blur is None:
+    if not len(found.snr):
         return found
     # An angle is off by up to half a beam, evenly. A delay is disturbed by other paths' leakage:
     # part of that scatters its phases, and part tilts them.
-    blur = np.tile(np.array([0.0, 1 / beams[0], 1 / beams[1]]) / np.sqrt(12), (len(tones), 1))
-    excess = np.square([t.delay_deviation for t in tones]) - found.covariance.diagonal()[::3]
-    blur[:, 0] = np.sqrt(np.maximum(excess, found.blur[:, 0] ** 2))
-    return replace(found, blur=blur, iterations=pick + 1)
+    variances = np.tile(np.array([0.0, 1 / beams[0], 1 / beams[1]]) ** 2 / 12, (len(tones), 1))
+    variances += found.bound.diagonal().reshape(-1, 3)
+    scatter = np.square([tone.delay_deviation for tone in tones])
+    variances[:, 0] = np.maximum(scatter, found.covariance.diagonal()[::3])
+    covariance = found.bound.copy()
+    np.fill_diagonal(covariance, variances)
+    return replace(found, covariance=covariance, iterations=pick + 1)
 
 
 def pursue(sounding: Sounding, samples: Complexes, beams: tuple[int, int]) -> Iterator[Support]:

@@ -6,15 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from anmloc.channel.estimate import (
-    FALSE_FIX_RATE,
-    Estimate,
-    detection_threshold,
-    no_paths,
-    path_threshold,
-)
+from anmloc.channel import warnings
+from anmloc.channel.estimate import Estimate, no_paths
 from anmloc.channel.interference import is_smeared, stands_out
 from anmloc.channel.slide import Fit, Problem, place
+from anmloc.channel.thresholds import FALSE_FIX_RATE, detection_threshold, path_threshold
 from anmloc.model.fisher import frequency_part, parameter_covariance
 from anmloc.model.numerics import Complexes, Reals
 from anmloc.model.sounding import Sounding
@@ -28,31 +24,28 @@ def with_gains(
 ) -> Estimate:
     """The paths at `frequencies`, with least-squares gains and their CRLB.
 
-    Their `blur` is the size of the Gauss-Newton step toward maximum likelihood, which is not taken.
+    The covariance adds the Gauss-Newton step toward maximum likelihood, which is not taken.
     If the samples do not follow the pilots, there are no paths.
     """
     count, problem = len(frequencies), Problem.of(sounding, samples)
-    fit = place(problem, frequencies, np.zeros(count, complex))
-    gains = np.linalg.lstsq(fit.gram[:count, :count], fit.correlations[:count], _SAME_ATOM)[0]
-    fit = replace(fit, gains=gains)
-    covariance = parameter_covariance(fit.gram, gains, noise_variance)
-
-    pulls = fit.residual_correlations()
-    by_frequency = pulls[count:] * np.tile(gains.conj(), 3)
-    gradient = np.concatenate([pulls[:count].imag, pulls[:count].real, by_frequency.real])
-    step = covariance @ gradient * (2 / noise_variance)
+    fit = place(problem, frequencies)
+    gram, correlations = fit.gram[0, :count, :count], fit.correlations[0, :count]
+    fit = replace(fit, weights=np.linalg.lstsq(gram, correlations, _SAME_ATOM)[0][None])
+    bound = frequency_part(parameter_covariance(fit.gram, fit.weights, noise_variance), count)
+    pulls = fit.residual_correlations[0, count:].reshape(-1, count) * fit.weights.conj()
+    step = bound @ pulls.real.T.ravel() * (2 / noise_variance)
     paths = Estimate(
         frequencies=frequencies,
-        gains=gains,
-        covariance=frequency_part(covariance),
-        snr=abs(gains * fit.norms) ** 2 / noise_variance,
+        gains=fit.gains,
+        bound=bound,
+        covariance=bound + np.diag(step**2),
+        snr=fit.amplitudes**2 / noise_variance,
+        spurious=np.zeros(count, bool),
+        merged=np.zeros(count, bool),
         noise_variance=noise_variance,
-        iterations=0,
-        converged=True,
-        blur=abs(step[2 * count :].reshape(3, count).T),
     )
     if _is_interference(problem, fit, paths):
-        return no_paths(noise_variance, ("pilot_mismatch",))
+        return no_paths(sounding, noise_variance, warnings.PILOT_MISMATCH)
     return paths
 
 
@@ -62,8 +55,8 @@ def _is_interference(problem: Problem, fit: Fit, paths: Estimate) -> bool:
     if (paths.snr < threshold).all():
         return False
     # Not the gains: those of atoms close together can be large, and cancel.
-    heights = abs(fit.correlations[: fit.count]) / fit.norms
+    heights = abs(fit.correlations[0, : fit.count])
     variance = max(paths.noise_variance, fit.residual_energy(problem) / problem.samples.size)
-    real = stands_out(problem, fit, fit.rows, heights, variance)
+    real = stands_out(problem, fit, fit.frequencies, heights, variance)
     real &= heights**2 > detection_threshold(problem.sounding) * variance
     return not real.any() or is_smeared(problem.sounding, paths.frequencies, paths.snr)

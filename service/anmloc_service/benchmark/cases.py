@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from anmloc.model.arrays import Antennas
 from anmloc.model.numerics import Integers, Reals, wrap
 from anmloc.model.radio import Radio
-from anmloc.model.simulator import observe, random_phases
+from anmloc.model.simulator import flat_frequencies, observe, random_phases
 from anmloc.model.sounding import Sounding
 from anmloc.request.quantities import SPEED_OF_LIGHT_M_S
 from anmloc.request.types import Array, BaseStation, Device, Request
@@ -69,8 +70,9 @@ def _room(seed: int) -> Capture:
     paths, bounces = room_paths(_ROOM_STATION.position_m, (x, y))
     paths[:, 1:] = wrap(paths[:, 1:] - (_ROOM_STATION.orientation_rad, rng.uniform(-np.pi, np.pi)))
     gains = random_phases(rng, len(paths)) * 10 ** (-_BOUNCE_LOSS_DB * bounces / 20) / paths[:, 0]
-    sounding = Sounding(np.arange(_ROOM_SUBCARRIERS), array.elements, array.elements)
-    frequencies = Radio(SPEED_OF_LIGHT_M_S / _ROOM_SPACING_HZ).frequencies(paths)
+    line = Antennas.line(array.antennas)
+    sounding = Sounding(np.arange(_ROOM_SUBCARRIERS), line.aperture(), line.aperture())
+    frequencies = flat_frequencies(Radio(SPEED_OF_LIGHT_M_S / _ROOM_SPACING_HZ, line, line), paths)
     received, _ = observe(sounding, frequencies, gains, _ROOM_SNR_DB, rng)
     request = Request(
         carrier_hz=28e9,

@@ -6,7 +6,7 @@ from anmloc.channel.estimate import Options
 from anmloc.channel.reference import anm_sdp, anm_sdp_program
 from anmloc.channel.reference.unrefined import with_gains
 from anmloc.errors import SolverError
-from paper.scenes import APART, channel, misses, observe, orthogonal_pilots, phases
+from channel.reference.equations import APART, channel, misses, observe, orthogonal_pilots, phases
 
 
 def objectives(seed, overstated):
@@ -38,7 +38,7 @@ def test_the_eigenvalues_count_the_paths(count):
     gains = phases(rng, 3) * [1, 0.5, 0.25] * np.where(np.arange(3) < count, 1, 1e-9)
     sounding, samples, variance = observe(rng, frequencies, gains, 10 if count else -200)
     found = anm_sdp.estimate(sounding, samples, Options(variance))
-    assert len(found.gains) == count
+    assert len(found.frequencies) == count
     assert not count or misses(found.frequencies, frequencies[:count]).max() < 0.01
 
 
@@ -64,7 +64,7 @@ def test_the_weighting_is_the_inverse_hessian_with_the_gains_held():
     np.testing.assert_allclose(hessian, np.array(differences) / 4e-10, atol=1e-6 * hessian.max())
 
 
-def test_the_paths_are_not_refined_and_the_blur_says_by_how_much():
+def test_the_paths_are_not_refined_and_the_covariance_says_by_how_much():
     rng = np.random.default_rng(5)
     close = np.array([[0.3, 0.1, 0.2], [0.38, 0.17, 0.25]])
     sounding, samples, variance = observe(rng, close, np.ones(2), 20)
@@ -72,7 +72,8 @@ def test_the_paths_are_not_refined_and_the_blur_says_by_how_much():
     refined = anm.estimate(sounding, samples, Options(variance, 2))
     apart = misses(refined.frequencies, found.frequencies)
     assert apart.max() > np.sqrt(found.covariance.diagonal()).min()
-    np.testing.assert_allclose(found.blur, apart, atol=0.1 * apart.max())
+    blur = np.sqrt((found.covariance - found.bound).diagonal()).reshape(2, 3)
+    np.testing.assert_allclose(blur, apart, atol=0.1 * apart.max())
 
 
 def test_two_atoms_in_one_place_split_the_gain():

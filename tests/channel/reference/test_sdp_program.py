@@ -5,7 +5,7 @@ import pytest
 
 from anmloc.channel.reference import anm_sdp_program as program
 from anmloc.channel.reference import vandermonde
-from paper.scenes import APART, channel, misses, observe, phases
+from channel.reference.equations import APART, channel, misses, observe, phases
 
 BLOCKS, N_RX, N_TX = 4, 5, 3
 

@@ -8,8 +8,8 @@ import pytest
 
 import anmloc
 from anmloc.channel.reference import anm_sdp_program
-from paper import scenes
-from paper.scenes import DEVICE, ORIENTATION, paper_request
+from channel.reference import equations
+from channel.reference.equations import DEVICE, ORIENTATION, paper_request
 
 # In metres and radians. A grid of 8 beams leaves an angle off by up to an eighth in its sine.
 TOLERANCES = {"anm": (0.1, 0.01), "anm-sdp": (0.1, 0.01), "dcs-somp": (1.0, 0.15)}
@@ -21,8 +21,8 @@ def assert_recovered(result, method):
     assert (result.diagnostics.method, result.diagnostics.converged) == (method, True)
     assert abs(complex(*result.position_m) - DEVICE) < metres
     assert abs(result.orientation_rad - ORIENTATION) < radians
-    lengths = [path.toa_s * scenes.C for path in result.paths]
-    assert lengths == pytest.approx(scenes.paper_paths()[:, 0], abs=metres)
+    lengths = [path.toa_s * equations.C for path in result.paths]
+    assert lengths == pytest.approx(equations.paper_paths()[:, 0], abs=metres)
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -44,8 +44,8 @@ def test_on_any_subcarriers(method, indices):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_from_a_noiseless_channel_estimate_in_any_unit(method):
-    gains = 1e-9 * scenes.paper_gains(np.random.default_rng(2))
-    estimate = scenes.channel(range(7), 8, 8, scenes.paper_frequencies(), gains)
+    gains = 1e-9 * equations.paper_gains(np.random.default_rng(2))
+    estimate = equations.channel(range(7), 8, 8, equations.paper_frequencies(), gains)
     request = paper_request(np.random.default_rng(2), 0, received=estimate, pilots=None)
     assert_recovered(anmloc.localize(request | {"method": method}), method)
 
@@ -62,14 +62,14 @@ def test_noise_alone_gives_no_fix(method, fields):
 @pytest.mark.parametrize("fields", [{}, {"num_paths": 3}], ids=["blind", "told"])
 def test_wrong_pilots_give_no_fix_and_the_reason(method, fields):
     rng = np.random.default_rng(6)
-    pilots, gains = scenes.phases(rng, 5, 8, 64), [1, 0.1, 0.1]
-    _, samples, variance = scenes.observe(
-        rng, scenes.paper_frequencies(), gains, 20, range(5), pilots=pilots
+    pilots, gains = equations.phases(rng, 5, 8, 64), [1, 0.1, 0.1]
+    _, samples, variance = equations.observe(
+        rng, equations.paper_frequencies(), gains, 20, range(5), pilots=pilots
     )
     request = paper_request(rng, 0, range(5), method=method, received=samples, **fields)
     request["noise_variance"] = variance
     assert anmloc.localize(request | {"pilots": pilots}).fix != "none"
-    result = anmloc.localize(request | {"pilots": scenes.phases(rng, 5, 8, 64)})
+    result = anmloc.localize(request | {"pilots": equations.phases(rng, 5, 8, 64)})
     assert result.fix == "none"
     assert "pilot_mismatch" in [warning.code for warning in result.warnings]
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from anmloc.model.arrays import Antennas
 from anmloc.model.sounding import Sounding
 
 C = 3e8
@@ -41,7 +42,8 @@ def observe(rng, frequencies, gains, snr_db, indices=range(7), n_rx=8, n_tx=8, p
     indices = np.array(indices)
     pilots = phases(rng, len(indices), n_tx, n_tx) if pilots is None else pilots
     clean = channel(indices, n_rx, n_tx, frequencies, gains) @ pilots
-    return Sounding(indices, n_rx, n_tx, pilots), *add_noise(rng, clean, snr_db)
+    rx, tx = Antennas.line(n_rx).aperture(), Antennas.line(n_tx).aperture()
+    return Sounding(indices, rx, tx, pilots), *add_noise(rng, clean, snr_db)
 
 
 def paper_paths():

@@ -5,8 +5,8 @@ import pytest
 
 from anmloc.channel.estimate import Options
 from anmloc.channel.reference import dcs_somp
-from paper import scenes
-from paper.scenes import APART, misses, observe, phases
+from channel.reference import equations
+from channel.reference.equations import APART, misses, observe, phases
 
 
 def plain_pursuit(samples, pilots, beams, picks):
@@ -14,7 +14,9 @@ def plain_pursuit(samples, pilots, beams, picks):
     angles = np.array([(r / beams[0], t / beams[1]) for r, t in np.ndindex(beams)])
     sizes = samples.shape[1], pilots.shape[1]
     pilots = np.broadcast_to(pilots, (len(samples), *pilots.shape[1:]))
-    atoms = [scenes.channel([0], *sizes, np.array([[0, *pair]]), [1]) @ pilots for pair in angles]
+    atoms = [
+        equations.channel([0], *sizes, np.array([[0, *pair]]), [1]) @ pilots for pair in angles
+    ]
     dictionaries = np.reshape(atoms, (len(angles), len(samples), -1)).transpose(1, 2, 0)
     measured = residuals = samples.reshape(len(samples), -1)
     support = []
@@ -44,7 +46,7 @@ def test_the_vectorized_pursuit_is_the_published_one(monkeypatch, beams, pilot_s
 
 def in_the_papers_scene(seed, snr_db):
     rng = np.random.default_rng(seed)
-    frequencies, gains = scenes.paper_frequencies(), scenes.paper_gains(rng)
+    frequencies, gains = equations.paper_frequencies(), equations.paper_gains(rng)
     return observe(rng, frequencies, gains, snr_db, range(15), 16, 16)
 
 
@@ -56,7 +58,7 @@ def test_with_32_beams_the_direct_path_levels_out_where_the_authors_code_does(sn
         found = dcs_somp.estimate_on_grid(sounding, samples, Options(num_paths=3), (32, 32))
         delay, _, f_tx = min(found.frequencies % 1, key=lambda row: row[0])
         bearing = np.arcsin((1 - 2 * f_tx) % 2 - 1)
-        errors.append(abs(delay * scenes.WINDOW_M * np.exp(1j * bearing) - scenes.DEVICE))
+        errors.append(abs(delay * equations.WINDOW_M * np.exp(1j * bearing) - equations.DEVICE))
     assert np.sqrt(np.mean(np.square(errors))) == pytest.approx(0.16, abs=0.005)
 
 
@@ -64,8 +66,8 @@ def test_with_32_beams_the_direct_path_levels_out_where_the_authors_code_does(sn
 def test_leakage_between_beams_is_not_taken_for_paths(snr_db):
     sounding, samples, _ = in_the_papers_scene(1, snr_db)
     found = dcs_somp.estimate(sounding, samples, Options())
-    assert len(found.gains) == 3
-    assert misses(found.frequencies, scenes.paper_frequencies()).max() < 0.5 / 16
+    assert len(found.frequencies) == 3
+    assert misses(found.frequencies, equations.paper_frequencies()).max() < 0.5 / 16
 
 
 def test_a_path_between_beams_does_not_crowd_out_a_weak_one():
@@ -81,7 +83,7 @@ def test_a_delay_is_read_anywhere_in_the_window_and_across_gaps(delay, indices):
     frequencies = np.array([[delay, 1 / 8, 3 / 8]])
     sounding, samples, _ = observe(np.random.default_rng(3), frequencies, [1j], 100, indices)
     found = dcs_somp.estimate(sounding, samples, Options())
-    assert len(found.gains) == 1
+    assert len(found.frequencies) == 1
     assert misses(found.frequencies, frequencies).max() < 1e-6
 
 
@@ -89,5 +91,5 @@ def test_noise_alone_has_no_paths():
     for seed in range(20):
         sounding, samples, variance = in_the_papers_scene(seed, -200)
         found = dcs_somp.estimate(sounding, samples / np.sqrt(variance), Options())
-        assert len(found.gains) == 0
+        assert len(found.frequencies) == 0
         assert found.noise_variance == pytest.approx(1, rel=0.1)

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+from anmloc.model.arrays import comb
 from anmloc.model.numerics import Integers
-from anmloc.model.radio import comb
 
 # Rows of the SDP's matrix J; the paper's has 256. Time grows with the cube and memory with the
 # square, and these two limits hold a worker under 1 GB.
