@@ -25,6 +25,7 @@ class _PageFiles(StaticFiles):
 
 def add_to(app: FastAPI) -> None:
     page_files = _PageFiles(directory=str(files("anmloc_service") / "page"))
+    app.mount("/page/scenes", _PageFiles(directory=str(files("anmloc") / "simulation" / "scenes")))
     app.mount("/page", page_files)
 
     @app.get("/", include_in_schema=False)

@@ -1,8 +1,7 @@
 // Calls to the service. Routes are relative, so the page also works under a proxy's prefix.
 
 export const SIMULATIONS = "v1/simulations";
-export const LOCALIZATIONS = "v1/localizations";
-export const FROM_PATHS = `${LOCALIZATIONS}/from-paths`;
+const LOCALIZATIONS = "v1/localizations";
 
 const WAIT_S = 20;
 const KEY_ITEM = "anmloc-api-key";
@@ -33,14 +32,32 @@ export function useKey(key) {
   withStorage((storage) => storage.setItem(KEY_ITEM, key));
 }
 
+/** The route for a request with these fields, or for a scene's. They are null if not known. */
+export function routeFor(fields) {
+  const { received } = fields?.captures?.[0] ?? fields ?? {};
+  if (hasSnapshots(received)) return `${LOCALIZATIONS}/batch`;
+  if (fields?.captures || fields?.stations) return `${LOCALIZATIONS}/from-stations`;
+  return fields?.paths && !received ? `${LOCALIZATIONS}/from-paths` : LOCALIZATIONS;
+}
+
+function hasSnapshots(array) {
+  if (Array.isArray(array?.axes)) return array.axes.includes("snapshot");
+  const depth = (value) => (Array.isArray(value) ? 1 + depth(value[0]) : 0);
+  return (array?.shape?.length ?? depth(array?.real)) === 4;
+}
+
+export async function namedScene(name, signal) {
+  return (await call(`page/scenes/${name}.json`, { signal })).json();
+}
+
 export async function simulate(setup, signal) {
   const body = JSON.stringify(setup);
   return (await call(SIMULATIONS, { method: "POST", body, signal })).json();
 }
 
 /**
- * The result, and for `withPlot` its picture. The job is deleted afterwards, or when `signal`
- * aborts: a drag makes hundreds, and nobody will ask for them again.
+ * The result, or a batch's results, and for `withPlot` the picture. The job is deleted afterwards,
+ * or when `signal` aborts: a drag makes hundreds, and nobody will ask for them again.
  */
 export async function localize(route, body, signal, { withPlot = false } = {}) {
   // The POST is never aborted and waits only briefly, since its answer names the job to delete.
@@ -50,9 +67,9 @@ export async function localize(route, body, signal, { withPlot = false } = {}) {
     while (job.status === "queued" || job.status === "running") {
       job = await (await call(`${jobRoute}?wait=${WAIT_S}`, { signal })).json();
     }
-    if (!job.result) throw new Failure(`The job failed. ${describe(job.error)}`);
-    const plot = withPlot ? await (await call(`${jobRoute}/plot.svg`, { signal })).blob() : null;
-    return { result: job.result, plot };
+    if (job.status !== "succeeded") throw new Failure(`The job failed. ${describe(job.error)}`);
+    const plot = withPlot ? await (await call(`${jobRoute}/plot.svg?captions=false`, { signal })).blob() : null;
+    return { result: job.result, results: job.results, plot };
   } finally {
     call(jobRoute, { method: "DELETE" }).catch(() => {}); // it expires anyway
   }

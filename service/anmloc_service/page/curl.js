@@ -1,14 +1,14 @@
 // The shell commands that do what the page has just done.
 
-import { LOCALIZATIONS, SIMULATIONS, hasKey } from "./api.js";
+import { SIMULATIONS, hasKey } from "./api.js";
 
 const TAKE_REQUEST = `python3 -c 'import json, sys; print(json.dumps(json.load(sys.stdin)["request"]))'`;
 
-export function sceneCommand(setup) {
+export function sceneCommand(route, setup) {
   return [
     `${curl(SIMULATIONS)} -d ${quoted(JSON.stringify(setup))}`,
     TAKE_REQUEST,
-    `${curl(LOCALIZATIONS)} --data-binary @-`,
+    `${curl(route)} --data-binary @-`,
   ].join(" \\\n  | ");
 }
 

@@ -15,3 +15,8 @@ function filled(element, attributes, children) {
   element.append(...children);
   return element;
 }
+
+/** A message as text, with what stands between backticks set as code. */
+export function prose(message) {
+  return message.split(/`([^`]+)`/).map((part, index) => (index % 2 ? html("code", {}, part) : part));
+}

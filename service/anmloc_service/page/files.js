@@ -1,6 +1,6 @@
 // Request files: taking them from the user, and telling which route they are for.
 
-import { FROM_PATHS, Failure, LOCALIZATIONS } from "./api.js";
+import { Failure, routeFor } from "./api.js";
 import { byId } from "./dom.js";
 
 // Above the largest simulation, so a bigger file can only be a request with samples.
@@ -32,9 +32,9 @@ export function onFile(take) {
  * with it. Of a simulation that was saved whole, only the request goes.
  */
 export async function requestIn(file) {
-  if (/\.(mat|npz|npy)$/i.test(file.name)) {
+  if (/\.(mat|npz|npy|h5|hdf5|csv)$/i.test(file.name)) {
     throw new Failure(
-      "This page takes a request in JSON. For a .mat or .npz capture, run `anmloc locate`, " +
+      "This page takes a request in JSON. For a capture or a table of paths, run `anmloc locate`, " +
         "whose flags describe the radio.",
     );
   }
@@ -43,10 +43,9 @@ export async function requestIn(file) {
   });
   const fields = await readFields(file, new Uint8Array(start)).catch(() => null);
   if (fields?.request && fields.truth) {
-    return { route: LOCALIZATIONS, body: JSON.stringify(fields.request), isSimulation: true };
+    return { route: routeFor(fields.request), body: JSON.stringify(fields.request), isSimulation: true };
   }
-  const route = fields?.paths && !fields.received ? FROM_PATHS : LOCALIZATIONS;
-  return { route, body: file, isSimulation: false };
+  return { route: routeFor(fields), body: file, isSimulation: false };
 }
 
 async function readFields(file, [first, second]) {

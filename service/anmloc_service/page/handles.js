@@ -1,91 +1,120 @@
-// The buttons on the map that move the device and the scatterers, by pointer or by keyboard.
+// The buttons on the map that move and turn things, by pointer or by keyboard.
 
-import { byId, html } from "./dom.js";
-import { TURN_HANDLE_PX, toPixels, toWorld } from "./map.js";
-import { scattererName } from "./scene.js";
+import { byId, html, svg } from "./dom.js";
+import { frameOf } from "./frame.js";
+import { TURN_HANDLE_PX } from "./map.js";
+import { measuresAngles, move, removeStation, scattererName, stationName } from "./scene.js";
 import { step } from "./shapes.js";
-import { degrees, fixed, point } from "./units.js";
+import { degrees, fixed, point, radians, wrap } from "./units.js";
 
 const ARROWS = { ArrowRight: [1, 0], ArrowLeft: [-1, 0], ArrowUp: [0, 1], ArrowDown: [0, -1] };
 const STEP_M = 0.5;
 const STEP_DEGREES = 5;
 const FINE = 0.1;
+// An arc around a centre to its left, with a head at each end.
+const TURN_ICON = "M-3-11Q4 0-3 11M-4-5-3-11 3-10M-4 5-3 11 3 10";
 
-/**
- * `edit` has moveDevice(place), turnDevice(degrees), moveScatterer(index, place) and
- * removeScatterer(index). The function returned puts the handles where a set-up has them.
- */
-export function createHandles(edit) {
-  let setup;
-  const device = mover("device", () => setup.device.position_m, edit.moveDevice);
-  const turn = handle("turn", {
-    drag([x, y]) {
-      const [deviceX, deviceY] = setup.device.position_m;
-      edit.turnDevice(degrees(Math.atan2(y - deviceY, x - deviceX)));
-    },
-    nudge: ([x, y]) => edit.turnDevice(degrees(setup.device.orientation_rad) + (x + y) * STEP_DEGREES),
-  });
-  const scatterers = [];
+const buttons = new Map();
+const handleOf = new WeakMap(); // a button's handle, as it was last placed
 
-  function scatterer(index) {
-    const place = () => setup.scatterers[index].position_m;
-    const button = mover("scatterer", place, (to) => edit.moveScatterer(index, to));
-    button.append(html("span", {}, scattererName(index)));
-    button.addEventListener("keydown", ({ key }) => {
-      if (key !== "Delete" && key !== "Backspace") return;
-      edit.removeScatterer(index);
-      (scatterers[index] ?? scatterers.at(-1) ?? device).focus();
-    });
-    return button;
+/** Puts the handles where a scene has them. `edit` is called with a function that changes it. */
+export function placeHandles(scene, edit) {
+  const frame = frameOf(scene);
+  const handles = new Map(handlesOf(scene, frame).map((handle) => [handle.key, handle]));
+  for (const [key, button] of buttons) {
+    if (handles.has(key)) continue;
+    if (button === document.activeElement) buttons.get("device").focus();
+    button.remove();
+    buttons.delete(key);
   }
+  for (const [key, handle] of handles) {
+    if (!buttons.has(key)) buttons.set(key, createButton(handle.kind, edit));
+    const button = buttons.get(key);
+    handleOf.set(button, handle);
+    // Kept on the map, so that the arrow of a device at the edge can still be reached.
+    const [x, y] = frame.inside(handle.at);
+    Object.assign(button.style, { left: `${x}px`, top: `${y}px`, rotate: `${-(handle.angle ?? 0)}rad` });
+    button.setAttribute("aria-label", handle.name);
+    button.classList.toggle("selected", Boolean(handle.isSelected));
+    button.classList.toggle("caption-below", y < 2 * TURN_HANDLE_PX / 3 || Math.sin(handle.facing ?? 0) > 0.5);
+    button.querySelector("span").textContent = handle.caption ?? "";
+  }
+}
 
-  return (latest) => {
-    setup = latest;
-    while (scatterers.length > setup.scatterers.length) scatterers.pop().remove();
-    while (scatterers.length < setup.scatterers.length) scatterers.push(scatterer(scatterers.length));
-    const { position_m, orientation_rad } = setup.device;
-    const at = toPixels(position_m);
-    put(device, at, `Device at ${point(position_m, 2)} metres`);
-    const facing = `Turn the device, now facing ${fixed(degrees(orientation_rad), 1)} degrees`;
-    put(turn, step(at, orientation_rad, TURN_HANDLE_PX), facing);
-    setup.scatterers.forEach(({ position_m }, index) => {
-      const name = `Scatterer ${scattererName(index)} at ${point(position_m, 2)} metres`;
-      put(scatterers[index], toPixels(position_m), name);
-    });
+function handlesOf(scene, frame) {
+  const mover = (kind, key, name, thing) => {
+    const moveTo = (pixel) => move(thing, frame.toWorld(frame.inside(pixel)));
+    return {
+      kind,
+      key,
+      name: `${name} at ${point(thing.position_m, 2)} metres`,
+      at: frame.toPixels(thing.position_m),
+      facing: thing.orientation_rad,
+      drag: moveTo,
+      nudge: ([x, y]) => moveTo(frame.toPixels([thing.position_m[0] + x * STEP_M, thing.position_m[1] + y * STEP_M])),
+    };
   };
+  const turner = (kind, key, name, thing) => {
+    const [at, angle] = [frame.toPixels(thing.position_m), thing.orientation_rad];
+    const turnTo = (heading) => (thing.orientation_rad = radians(Math.round(2 * wrap(heading, 360)) / 2));
+    return {
+      kind: `turn ${kind}`,
+      key,
+      name: `Turn ${name}, now facing ${fixed(degrees(angle), 1)} degrees`,
+      at: step(at, angle, TURN_HANDLE_PX),
+      angle,
+      drag: ([x, y]) => turnTo(degrees(Math.atan2(at[1] - y, x - at[0]))),
+      nudge: ([x, y]) => turnTo(degrees(angle) + (x + y) * STEP_DEGREES),
+    };
+  };
+  const { device, stations, scatterers } = scene;
+  return [
+    { ...mover("device", "device", "Device", device), caption: "Device" },
+    ...(measuresAngles(device) ? [turner("of-device", "turn", "the device", device)] : []),
+    ...scatterers.map((scatterer, index) => ({
+      ...mover("scatterer", `scatterer ${index}`, `Scatterer ${scattererName(index)}`, scatterer),
+      caption: scattererName(index),
+      remove: () => scatterers.splice(index, 1),
+    })),
+    ...stations.flatMap((station, index) => {
+      const [name, select] = [stationName(scene, index), () => (scene.selected = index)];
+      const isSelected = stations.length > 1 && index === scene.selected;
+      const remove = () => removeStation(scene, index);
+      return [
+        { ...mover("station", `station ${index}`, name, station), caption: name, isSelected, select, remove },
+        { ...turner("of-station", `turn ${index}`, name.toLowerCase(), station), select },
+      ];
+    }),
+  ];
 }
 
-function put(button, [x, y], name) {
-  // Kept on the map, so that the arrow of a device at the edge can still be reached.
-  button.style.left = `clamp(10px, ${x}px, 100% - 10px)`;
-  button.style.top = `clamp(10px, ${y}px, 100% - 10px)`;
-  button.setAttribute("aria-label", name);
-}
-
-function mover(kind, place, move) {
-  const nudge = ([x, y]) => move([place()[0] + x * STEP_M, place()[1] + y * STEP_M]);
-  return handle(kind, { drag: move, nudge });
-}
-
-function handle(kind, { drag, nudge }) {
+function createButton(kind, edit) {
+  const icon = kind.startsWith("turn") ? [svg("svg", { viewBox: "-20 -20 40 40" }, svg("path", { d: TURN_ICON }))] : [];
   const attributes = { type: "button", class: `handle ${kind}`, "aria-describedby": "map-help" };
-  const button = byId("map").appendChild(html("button", attributes));
+  const button = byId("map").appendChild(html("button", attributes, ...icon, html("span", {})));
+  const handle = () => handleOf.get(button);
+  const onMap = ({ clientX, clientY }) => {
+    const map = byId("map").getBoundingClientRect();
+    return [clientX - map.x, clientY - map.y];
+  };
   let grip; // where in the handle the pointer took hold, so that it does not jump
+  button.addEventListener("focus", () => handle().select && edit(handle().select));
   button.addEventListener("pointerdown", (event) => {
     if (event.button !== 0) return;
-    const box = button.getBoundingClientRect();
-    grip = [event.clientX - box.x - box.width / 2, event.clientY - box.y - box.height / 2];
+    grip = onMap(event).map((pixel, axis) => pixel - handle().at[axis]);
     button.setPointerCapture(event.pointerId);
+    button.focus({ preventScroll: true }); // a touch, or a click in Safari, gives none
   });
   button.addEventListener("pointermove", (event) => {
     if (!button.hasPointerCapture(event.pointerId)) return;
-    const map = byId("map").getBoundingClientRect();
-    drag(toWorld([event.clientX - grip[0] - map.x, event.clientY - grip[1] - map.y]));
+    edit(() => handle().drag(onMap(event).map((pixel, axis) => pixel - grip[axis])));
   });
   button.addEventListener("keydown", (event) => {
-    if (!(event.key in ARROWS) || event.altKey || event.ctrlKey || event.metaKey) return;
+    if (event.altKey || event.ctrlKey || event.metaKey) return;
+    if (["Delete", "Backspace"].includes(event.key) && handle().remove) edit(handle().remove);
+    if (!(event.key in ARROWS)) return;
     event.preventDefault();
-    nudge(ARROWS[event.key].map((unit) => (event.shiftKey ? unit * FINE : unit)));
+    edit(() => handle().nudge(ARROWS[event.key].map((unit) => (event.shiftKey ? unit * FINE : unit))));
   });
   return button;
 }

@@ -1,40 +1,44 @@
 // Wires the page up: an edit or a file becomes a call to the service, and its answer is shown.
 
-import { LOCALIZATIONS, localize, simulate, useKey } from "./api.js";
+import { showAdvice } from "./advice.js";
+import { localize, routeFor, simulate, useKey } from "./api.js";
+import { SCENES, loadScene } from "./catalogue.js";
+import { onControl, showControls } from "./controls.js";
 import { fileCommand, sceneCommand } from "./curl.js";
 import { byId, html } from "./dom.js";
 import { onFile, requestIn } from "./files.js";
-import { createHandles } from "./handles.js";
+import { placeHandles } from "./handles.js";
 import { drawMap } from "./map.js";
 import { showPaths } from "./paths.js";
-import { MOST_SCATTERERS, freePlace, inFrontOfStation, onMap, paperScene, setupOf } from "./scene.js";
-import { wrap } from "./units.js";
-import { showError, showVerdict, showWaiting } from "./verdict.js";
+import { bodyOf } from "./scene.js";
+import { drawSide } from "./side.js";
+import { showBatch, showError, showVerdict, showWaiting } from "./verdict.js";
 
 const COPIED_MS = 1500;
-const form = byId("controls");
-const controls = form.elements;
 
-let scene = paperScene();
+let sceneName;
+let scene = null; // until it is loaded
 let file = null; // shown in place of the scene
 let answer = null; // the latest, which during a drag is one step behind the scene
 let calls = new AbortController();
 let isStale = false;
 let isBusy = false;
 
-const placeHandles = createHandles({
-  moveDevice: (place) => edit({ device: inFrontOfStation(place) }),
-  moveScatterer: (index, place) => edit({ scatterers: scene.scatterers.with(index, onMap(place)) }),
-  removeScatterer: (index) => edit({ scatterers: scene.scatterers.toSpliced(index, 1) }),
-  turnDevice(degrees) {
-    controls.heading.value = wrap(degrees, 360);
-    refresh();
-  },
-});
+/** `change` alters the scene in place. The service is called if its body is then another. */
+function edit(change) {
+  if (!scene) return;
+  const before = JSON.stringify(bodyOf(scene));
+  change(scene);
+  if (JSON.stringify(bodyOf(scene)) === before) drawScene();
+  else refresh();
+}
 
-function edit(changes) {
-  scene = { ...scene, ...changes };
-  refresh();
+function openScene(name) {
+  sceneName = Object.hasOwn(SCENES, name) ? name : "paper";
+  scene = null;
+  byId("scenes").elements.scene.value = sceneName;
+  byId("scene-hint").textContent = SCENES[sceneName].hint;
+  switchTo(null);
 }
 
 function switchTo(newFile) {
@@ -42,7 +46,7 @@ function switchTo(newFile) {
   calls = new AbortController();
   file = newFile;
   byId("upload").hidden = !file;
-  for (const id of ["scene", "controls", "save-request"]) byId(id).hidden = Boolean(file);
+  for (const id of ["scenes", "scene", "controls", "save-request"]) byId(id).hidden = Boolean(file);
   byId("file-name").textContent = file?.name ?? "";
   byId("curl").textContent = "";
   show(null);
@@ -76,24 +80,33 @@ function setBusy(value) {
 }
 
 async function localizeScene(signal) {
-  const { request, truth, crlb } = await simulate(setupOf(scene, controls), signal);
+  if (!scene) {
+    const loaded = await loadScene(sceneName, signal);
+    signal.throwIfAborted();
+    scene = loaded;
+    drawScene();
+  }
+  const setup = bodyOf(scene);
+  const { request, truth } = await simulate(setup, signal);
   const body = JSON.stringify(request);
-  const { result } = await localize(LOCALIZATIONS, body, signal);
-  return { result, truth, body, link: request.link, hasTooFewPaths: !crlb };
+  const { result } = await localize(routeFor(request), body, signal);
+  const stations = setup.stations ?? [setup.base_station];
+  return { result, truth, body, stations, link: request.link, band: setup };
 }
 
 async function localizeFile(chosen, signal) {
   const { route, body, isSimulation } = await requestIn(chosen);
   signal.throwIfAborted();
   byId("curl").textContent = fileCommand(route, chosen.name, isSimulation);
-  return { ...(await localize(route, body, signal, { withPlot: true })), truth: null };
+  return localize(route, body, signal, { withPlot: true });
 }
 
 function show(latest) {
   answer = latest;
-  if (answer) showVerdict(answer.result, answer.truth);
-  showPaths(answer?.result, answer?.truth);
-  byId("too-few").hidden = !answer?.hasTooFewPaths;
+  if (answer?.results) showBatch(answer.results);
+  else if (answer) showVerdict(answer.result, answer.truth);
+  showAdvice(answer?.truth && answer.result.fix !== "consistent" ? scene : null, edit);
+  showPaths(answer);
   byId("save-request").disabled = !answer;
   const plot = byId("plot");
   URL.revokeObjectURL(plot.src);
@@ -104,23 +117,21 @@ function show(latest) {
 
 function fail(error) {
   show(null);
-  showError(error.message);
+  const isRefused = error.status === 422;
+  showError(error.message, isRefused && !file ? "This scene cannot be simulated" : "");
+  byId("retry").hidden = isRefused;
   byId("key-form").hidden = error.status !== 401;
   if (error.status === 401) byId("key").focus();
 }
 
 function drawScene() {
-  if (file) return;
-  const setup = setupOf(scene, controls);
-  drawMap(setup, answer);
-  placeHandles(setup);
-  byId("curl").textContent = sceneCommand(setup);
-  controls.bias.disabled = !controls.unknownClock.checked;
-  byId("add-scatterer").disabled = scene.scatterers.length >= MOST_SCATTERERS;
-  byId("remove-scatterer").disabled = scene.scatterers.length === 0;
-  for (const readout of form.querySelectorAll("[data-of]")) {
-    readout.textContent = controls[readout.dataset.of].value.replace("-", "−") + readout.dataset.unit;
-  }
+  if (file || !scene) return;
+  showControls(scene);
+  drawSide(scene, answer);
+  drawMap(scene, answer);
+  placeHandles(scene, edit);
+  const setup = bodyOf(scene);
+  byId("curl").textContent = sceneCommand(routeFor(setup), setup);
 }
 
 async function copyCommand({ target }) {
@@ -139,13 +150,7 @@ function saveRequest() {
 }
 
 const clicks = {
-  "add-scatterer": () => edit({ scatterers: [...scene.scatterers, freePlace(scene)] }),
-  "remove-scatterer": () => edit({ scatterers: scene.scatterers.slice(0, -1) }),
-  "new-noise": () => edit({ seed: scene.seed + 1 }),
-  "start-over"() {
-    form.reset();
-    edit(paperScene());
-  },
+  "start-over": () => openScene(sceneName),
   back() {
     switchTo(null);
     byId("choose-file").focus();
@@ -156,12 +161,20 @@ const clicks = {
 };
 for (const [id, act] of Object.entries(clicks)) byId(id).addEventListener("click", act);
 
-form.addEventListener("input", refresh);
+for (const [name, { title }] of Object.entries(SCENES)) {
+  byId("scene-choices").append(html("label", {}, html("input", { type: "radio", name: "scene", value: name }), title));
+}
+byId("scenes").addEventListener("input", ({ target }) => {
+  history.replaceState(null, "", `#${target.value}`);
+  openScene(target.value);
+});
+addEventListener("hashchange", () => openScene(location.hash.slice(1)));
 byId("key-form").addEventListener("submit", (event) => {
   event.preventDefault();
   useKey(byId("key").value.trim());
   refresh();
 });
+onControl(edit);
 onFile(switchTo);
 new ResizeObserver(drawScene).observe(byId("map"));
-refresh();
+openScene(location.hash.slice(1));

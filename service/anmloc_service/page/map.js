@@ -1,97 +1,119 @@
-// The map: the true scene, and the service's estimate on top of it.
+// The map: the true scene from above, and the service's estimate on top of it.
 
 import { byId, svg } from "./dom.js";
-import { WORLD } from "./scene.js";
-import { array, dot, ellipse, label, line, step } from "./shapes.js";
+import { clamp, frameOf } from "./frame.js";
+import { bearing, courseOf, rays } from "./rays.js";
+import { isClosed, measuresAngles } from "./scene.js";
+import { array, dot, ellipse, label, line, polygon, square, step } from "./shapes.js";
+import { distance, length } from "./units.js";
 
-const GRID_M = 5;
-const X_LABELS_PX = 20;
-const ARROW_PX = 32;
-const UNEXPLAINED_M = 4;
-export const TURN_HANDLE_PX = 46;
+export const TURN_HANDLE_PX = 48;
+const ARROW_PX = 30;
+const UNEXPLAINED_PX = 90;
+const GRID_STEPS_M = [5, 10, 20, 50];
+const LEAST_GRID_PX = 52;
+const LABEL_ROOM_PX = 24;
+const HALF_NOTE_PX = 84;
 
-const pixelsPerMetre = () => byId("map").clientWidth / (WORLD.right - WORLD.left);
-
-export function toPixels([x, y]) {
-  const scale = pixelsPerMetre();
-  return [(x - WORLD.left) * scale, (WORLD.top - y) * scale];
-}
-
-export function toWorld([x, y]) {
-  const scale = pixelsPerMetre();
-  return [WORLD.left + x / scale, WORLD.top - y / scale];
-}
-
-/** `answer` is the latest result with the link it was measured on, or null. */
-export function drawMap(setup, answer) {
-  const origin = toPixels([0, 0]);
-  const [x, y] = origin;
-  byId("map-drawing").replaceChildren(
-    ...grid(),
-    ...truth(setup, origin),
-    ...(answer ? estimate(answer.result, answer.link, origin) : []),
-    svg(
-      "g",
-      { class: "station" },
-      array(origin, 0, ARROW_PX),
-      svg("rect", { x: x - 6, y: y - 6, width: 12, height: 12 }),
-    ),
+/** `answer` is the latest result, with the truth, stations and link that it came from, or null. */
+export function drawMap(scene, answer) {
+  const frame = frameOf(scene);
+  const map = byId("map-drawing");
+  map.replaceChildren(
+    ...behindStation(scene, frame),
+    ...grid(frame),
+    ...walls(scene, frame),
+    ...(answer ? [...rays(answer, frame.toPixels), ...unexplained(answer, frame)] : []),
+    ...scale(frame),
+    ...truth(scene, frame),
+    ...(answer?.result.position_m ? estimate(answer.result, frame) : []),
   );
+  for (const entry of document.querySelectorAll(".legend [data-for]")) {
+    entry.hidden = !map.querySelector(`.${entry.dataset.for}`);
+  }
 }
 
-function* grid() {
-  const [width, height] = toPixels([WORLD.right, WORLD.bottom]);
-  yield svg("rect", { class: "behind", width: toPixels([0, 0])[0], height });
-  const multiples = (low, high) => {
-    const first = Math.floor(low / GRID_M) + 1;
-    return Array.from({ length: Math.ceil(high / GRID_M) - first }, (_, k) => (first + k) * GRID_M);
-  };
+/** Where a lone station without a map cannot place a device. */
+function* behindStation({ stations, map }, frame) {
+  if (map || stations.length > 1) return;
+  const [at, facing] = [frame.toPixels(stations[0].position_m), stations[0].orientation_rad];
+  const far = 2 * (frame.width + frame.height);
+  yield polygon("behind", ...[0.5, 1, 1.5].map((halfTurns) => step(at, facing + halfTurns * Math.PI, far)));
+}
+
+/** For x and for y, the grid's lines as metres and pixels. */
+function ticks({ toWorld, toPixels, width, height, scale }) {
+  const stepM = GRID_STEPS_M.find((metres) => metres * scale >= LEAST_GRID_PX) ?? GRID_STEPS_M.at(-1);
+  const [low, high] = [toWorld([0, height]), toWorld([width, 0])];
+  return [0, 1].map((axis) => {
+    const first = Math.ceil(low[axis] / stepM);
+    const values = Array.from({ length: Math.ceil(high[axis] / stepM) - first }, (_, k) => (first + k) * stepM);
+    return values.map((metres) => [metres, toPixels([metres, metres])[axis]]);
+  });
+}
+
+function* grid(frame) {
+  const [xs, ys] = ticks(frame);
+  for (const [, x] of xs) yield line("grid", [x, 0], [x, frame.height]);
+  for (const [, y] of ys) yield line("grid", [0, y], [frame.width, y]);
+}
+
+function* scale(frame) {
+  const [xs, ys] = ticks(frame);
   const text = (metres) => `${metres} m`.replace("-", "−");
-  for (const metres of multiples(WORLD.left, WORLD.right)) {
-    const [x] = toPixels([metres, 0]);
-    yield line("grid", [x, 0], [x, height]);
-    yield label([x, height - 7], text(metres));
-  }
-  for (const metres of multiples(WORLD.bottom, WORLD.top)) {
-    const [, y] = toPixels([0, metres]);
-    yield line("grid", [0, y], [width, y]);
-    if (height - y > X_LABELS_PX) yield label([4, y - 3], text(metres), "start");
+  const hasRoom = (pixel, size) => pixel > LABEL_ROOM_PX && pixel < size - LABEL_ROOM_PX;
+  for (const [metres, x] of xs) if (hasRoom(x, frame.width)) yield label([x, frame.height - 6], text(metres), "middle", "x-tick");
+  for (const [metres, y] of ys) if (hasRoom(y, frame.height)) yield label([4, y + 4], text(metres), "start", "y-tick");
+}
+
+function* walls({ map, send_map }, { toPixels }) {
+  const name = send_map === false ? "wall withheld" : "wall";
+  for (const wall of map?.walls ?? []) yield (isClosed(wall) ? polygon : line)(name, ...wall.points_m.map(toPixels));
+}
+
+function* truth({ device, stations, line_of_sight }, { toPixels }) {
+  const at = toPixels(device.position_m);
+  if (measuresAngles(device)) yield line("truth", at, step(at, device.orientation_rad, TURN_HANDLE_PX - 10));
+  for (const { position_m, orientation_rad } of stations) {
+    const origin = toPixels(position_m);
+    if (line_of_sight === false) yield line("ray truth blocked", origin, at);
+    yield svg("g", { class: "station" }, array(origin, orientation_rad, ARROW_PX), square(origin, 12));
   }
 }
 
-function* truth(setup, origin) {
-  const device = toPixels(setup.device.position_m);
-  yield line(setup.line_of_sight ? "ray truth" : "ray truth blocked", origin, device);
-  for (const { position_m } of setup.scatterers) {
-    yield line("ray truth", origin, toPixels(position_m), device);
-  }
-  yield line("truth", device, step(device, setup.device.orientation_rad, TURN_HANDLE_PX));
-}
-
-function* estimate(result, link, origin) {
-  const device = result.position_m && toPixels(result.position_m);
-  const stub = (from, angle) =>
-    line("ray unexplained", from, step(from, angle, UNEXPLAINED_M * pixelsPerMetre() + ARROW_PX));
+function* unexplained({ result, stations, link }, { toPixels }) {
   for (const path of result.paths) {
-    if (device && path.kind === "los") {
-      yield line("ray estimate", origin, device);
-    } else if (device && path.scatterer_m) {
-      yield line("ray estimate", origin, toPixels(path.scatterer_m), device);
-      yield dot(toPixels(path.scatterer_m), 3.5, "estimate");
-    } else {
-      const angles = [path.aod_rad, path.aoa_rad];
-      const [atStation, atDevice] = link === "downlink" ? angles : angles.reverse();
-      yield stub(origin, atStation);
-      if (device && result.orientation_rad != null) yield stub(device, result.orientation_rad + atDevice);
+    if (courseOf(path, stations, result.position_m)) continue;
+    const ends = [[path.aod_rad, path.aod_elevation_rad], [path.aoa_rad, path.aoa_elevation_rad]];
+    const [atStation, atDevice] = link === "downlink" ? ends : ends.reverse();
+    for (const [pose, angles] of [[stations[path.station ?? 0], atStation], [result, atDevice]]) {
+      if (!pose.position_m || pose.orientation_rad == null || angles[0] == null) continue;
+      const from = toPixels(pose.position_m);
+      yield line("ray unexplained", from, step(from, bearing(pose, ...angles), UNEXPLAINED_PX));
     }
   }
-  if (!device) return;
-  if (result.uncertainty) yield ellipse(device, result.uncertainty, pixelsPerMetre());
-  const pose = (name, { position_m, orientation_rad }, radius) => {
-    const at = toPixels(position_m);
+}
+
+function* estimate(result, frame) {
+  if (result.uncertainty) yield ellipse(frame.toPixels(result.position_m), result.uncertainty, frame.scale);
+  for (const other of result.alternatives) yield pose("alternative", other, 7, frame);
+  yield pose("estimate device", result, 5.5, frame, "estimate");
+}
+
+/** A pose that lies off the map becomes an arrowhead at the edge, which points to it. */
+function pose(name, { position_m, orientation_rad }, radius, frame, note) {
+  const at = frame.toPixels(position_m);
+  const [x, y] = at;
+  if (x >= 0 && x <= frame.width && y >= 0 && y <= frame.height) {
     const arrow = orientation_rad == null ? [] : [array(at, orientation_rad, ARROW_PX)];
     return svg("g", { class: name }, ...arrow, dot(at, radius));
-  };
-  for (const other of result.alternatives) yield pose("alternative", other, 7);
-  yield pose("estimate device", result, 5.5);
+  }
+  const edge = frame.inside(at);
+  const toward = Math.atan2(edge[1] - y, x - edge[0]);
+  const parts = [polygon("", step(edge, toward, 12), step(edge, toward + 2.3, 11), step(edge, toward - 2.3, 11))];
+  if (note) {
+    const beside = [clamp(edge[0], HALF_NOTE_PX, frame.width - HALF_NOTE_PX), edge[1] + (edge[1] < frame.height / 2 ? 28 : -18)];
+    parts.push(label(beside, `${note}, ${length(distance(at, edge) / frame.scale)} farther`, "middle", "note"));
+  }
+  return svg("g", { class: `${name} off-map` }, ...parts);
 }

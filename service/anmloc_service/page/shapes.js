@@ -10,9 +10,13 @@ export const step = ([x, y], angle, length) => [x + length * Math.cos(angle), y 
 
 export const line = (name, ...points) => svg("polyline", { class: name, points: points.join(" ") });
 
+export const polygon = (name, ...points) => svg("polygon", { class: name, points: points.join(" ") });
+
 export const dot = ([cx, cy], r, name = "") => svg("circle", { class: name, cx, cy, r });
 
-export const label = ([x, y], words, anchor = "middle") => svg("text", { x, y, "text-anchor": anchor }, words);
+export const square = ([x, y], side) => svg("rect", { x: x - side / 2, y: y - side / 2, width: side, height: side });
+
+export const label = ([x, y], words, anchor, name = "") => svg("text", { class: name, x, y, "text-anchor": anchor }, words);
 
 /** A bar for the elements, and an arrow along their broadside. */
 export function array(at, angle, arrowPx) {
@@ -23,7 +27,7 @@ export function array(at, angle, arrowPx) {
     { class: "array" },
     line("", step(at, angle + Math.PI / 2, 11), step(at, angle - Math.PI / 2, 11)),
     line("", at, step(at, angle, arrowPx - 6)),
-    svg("polygon", { points: head.join(" ") }),
+    polygon("", ...head),
   );
 }
 
@@ -35,5 +39,5 @@ export function ellipse(at, uncertainty, pixelsPerMetre) {
     const turn = (2 * Math.PI * corner) / ELLIPSE_CORNERS;
     return step(step(at, axis, major * Math.cos(turn)), axis + Math.PI / 2, minor * Math.sin(turn));
   });
-  return svg("polygon", { class: "ellipse estimate", points: corners.join(" ") });
+  return polygon("ellipse estimate", ...corners);
 }

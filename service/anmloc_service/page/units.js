@@ -2,16 +2,18 @@
 
 export const NANOSECOND = 1e-9;
 export const degrees = (radians) => (radians * 180) / Math.PI;
-export const radians = (degrees) => (degrees * Math.PI) / 180;
+// Rounded, so that the curl command stays readable.
+export const radians = (degrees) => Number(((degrees * Math.PI) / 180).toFixed(5));
 export const wrap = (value, period) => value - period * Math.round(value / period);
-export const distance = ([x1, y1], [x2, y2]) => Math.hypot(x2 - x1, y2 - y1);
+/** Along the axes that the first point has. */
+export const distance = (first, second) => Math.hypot(...first.map((value, axis) => value - second[axis]));
 
 /** With a true minus sign, and none before zero. */
 export function fixed(value, decimals) {
   return value.toFixed(decimals).replace(/^-(?=[0.]*$)/, "").replace("-", "−");
 }
 
-export const point = ([x, y], decimals) => `${fixed(x, decimals)}, ${fixed(y, decimals)}`;
+export const point = (place, decimals) => place.map((metres) => fixed(metres, decimals)).join(", ");
 
 export const twoDigits = (value) => String(Number(value.toPrecision(2)));
 

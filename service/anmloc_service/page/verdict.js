@@ -1,36 +1,58 @@
-// The card with the verdict, the pose beside its truth, and the warnings or the error.
+// The verdict, the pose beside its truth, and the warnings or the error.
 
-import { byId, html } from "./dom.js";
+import { byId, html, prose } from "./dom.js";
 import { NANOSECOND, degrees, distance, fixed, length, point, twoDigits, wrap } from "./units.js";
 import { drawZoom } from "./zoom.js";
 
 const HEADLINES = {
-  consistent: ["Consistent fix", "Spare measurements agree, and no other position fits as well."],
-  unconfirmed: ["Unconfirmed fix", "A best guess that nothing cross-checks."],
+  consistent: ["Consistent fix", "There are more measurements than unknowns. They agree on this position, and no other fits as well."],
+  unconfirmed: ["Unconfirmed fix", "This is a best guess that the measurements do not confirm. It may be far off."],
   none: ["No fix", "These paths give no position."],
+  batch: ["Track", ""],
   error: ["No result", ""],
   waiting: ["Localizing…", ""],
 };
 
 export const showWaiting = () => startCard("waiting");
 
-export function showError(message) {
+/** `brief` stands beside the verdict, where a narrow screen shows it with the map. */
+export function showError(message, brief = "") {
   startCard("error");
-  byId("error").textContent = message;
+  byId("error").replaceChildren(...prose(message));
+  byId("miss").textContent = brief;
 }
 
-/** `truth` is null for a request from a file. */
+export function showBatch(results) {
+  startCard("batch");
+  const count = (fix) => results.filter((result) => result.fix === fix).length;
+  byId("verdict-meaning").textContent =
+    `Of ${results.length} snapshots, ${count("consistent")} have a consistent fix, ` +
+    `${count("unconfirmed")} an unconfirmed one, and ${count("none")} none.`;
+  const byCode = new Map(results.flatMap((result) => result.warnings).map((each) => [each.code, each]));
+  byId("warnings").append(...[...byCode.values()].map(wholeWarning));
+}
+
+/** `truth` is undefined for a request from a file. */
 export function showVerdict(result, truth) {
   startCard(result.fix);
-  byId("timing").textContent = `computed in ${twoDigits(result.diagnostics.compute_s * 1e3)} ms`;
-  byId("warnings").append(
-    ...result.warnings.map(({ code, message }) => html("li", {}, html("code", {}, code), message)),
-  );
+  byId("timing").textContent = `Computed in ${twoDigits(result.diagnostics.compute_s * 1e3)} ms.`;
+  byId("warnings").append(...result.warnings.map(truth ? foldedWarning : wholeWarning));
   if (!result.position_m) return;
   byId("fix").hidden = false;
   byId("pose").tBodies[0].replaceChildren(...poseRows(result, truth));
+  if (!truth) return;
+  byId("miss").textContent = `${length(distance(result.position_m, truth.position_m))} from the truth`;
   byId("zoom").parentElement.hidden = !result.uncertainty;
   if (result.uncertainty) drawZoom(result, truth);
+}
+
+const wholeWarning = ({ code, message }) => html("li", {}, html("strong", {}, code), ...prose(message));
+
+/** A message says what was seen, then what to change in a request. This page has other controls. */
+function foldedWarning({ code, message }) {
+  const [seen, ...rest] = message.split(/(?<=\.) (?=[A-Z`])/);
+  const more = html("details", {}, html("summary", {}, "For a request of your own"), ...prose(rest.join(" ")));
+  return html("li", {}, html("strong", {}, code), ...prose(seen), ...(rest.length ? [more] : []));
 }
 
 function startCard(state) {
@@ -40,46 +62,57 @@ function startCard(state) {
   if (verdict.textContent !== headline) verdict.textContent = headline;
   verdict.dataset.fix = state;
   byId("verdict-meaning").textContent = meaning;
-  byId("timing").textContent = "";
   byId("failure").hidden = state !== "error";
   byId("fix").hidden = true;
-  byId("warnings").replaceChildren();
+  for (const id of ["miss", "timing", "warnings"]) byId(id).replaceChildren();
 }
 
+const apart = (first, second) => Math.abs(first - second);
+const PLACE = { text: (place) => point(place, 3), error: distance, errorText: length };
+const ANGLE = {
+  text: (radians) => `${fixed(degrees(radians), 2)}°`,
+  error: (first, second) => Math.abs(wrap(first - second, 2 * Math.PI)),
+  errorText: (radians) => `${twoDigits(degrees(radians))}°`,
+};
+const DELAY = {
+  text: (seconds) => `${fixed(seconds / NANOSECOND, 2)} ns`,
+  error: apart,
+  errorText: (seconds) => `${twoDigits(seconds / NANOSECOND)} ns`,
+};
+
 function* poseRows(result, truth) {
-  const inDegrees = (radians) => `${twoDigits(degrees(radians))}°`;
-  const quantities = [
-    ["Position (m)", "position_m", (place) => point(place, 3), distance, length],
-    [
-      "Faces",
-      "orientation_rad",
-      (angle) => `${fixed(degrees(angle), 2)}°`,
-      (first, second) => Math.abs(wrap(first - second, 2 * Math.PI)),
-      inDegrees,
-    ],
-    [
-      "Clock bias",
-      "clock_bias_s",
-      (seconds) => `${fixed(seconds / NANOSECOND, 2)} ns`,
-      (first, second) => Math.abs(first - second),
-      (seconds) => `${twoDigits(seconds / NANOSECOND)} ns`,
-    ],
-  ];
-  for (const [name, field, valueText, errorOf, errorText] of quantities) {
-    const [estimate, real, bound] = [result[field], truth?.[field], result.crlb?.[field]];
-    if (estimate == null) continue;
-    yield html(
-      "tr",
-      {},
-      html("th", { scope: "row" }, name),
-      html(
-        "td",
-        {},
-        html("span", { class: "estimate" }, valueText(estimate)),
-        html("span", { class: "true-value" }, real == null ? "" : valueText(real)),
-      ),
-      html("td", { class: "of-truth" }, real == null ? "" : errorText(errorOf(estimate, real))),
-      html("td", {}, bound == null ? "none" : errorText(bound)),
-    );
+  const { crlb } = result;
+  const covariance = crlb?.position_covariance_m2;
+  const ground = (of) => of?.position_m.slice(0, 2);
+  const groundBound = covariance && Math.sqrt(covariance[0][0] + covariance[1][1]);
+  yield* poseRow("Position (m)", PLACE, ground(result), ground(truth), groundBound);
+  if (result.position_m.length === 3) {
+    const height = (of) => of?.position_m.slice(2);
+    yield* poseRow("Height (m)", PLACE, height(result), height(truth), covariance && Math.sqrt(covariance[2][2]));
   }
+  for (const [name, field] of [["Faces", "orientation_rad"], ["Tilt", "tilt_rad"], ["Roll", "roll_rad"]]) {
+    yield* poseRow(name, ANGLE, result[field], truth?.[field], crlb?.[field]);
+  }
+  yield* poseRow("Clock bias", DELAY, result.clock_bias_s, truth?.clock_bias_s, crlb?.clock_bias_s);
+  if (result.clock_bias_s != null) return;
+  for (const [index, { clock_bias_s }] of (result.stations ?? []).entries()) {
+    yield* poseRow(`Clock ${index}`, DELAY, clock_bias_s, truth?.stations?.[index].clock_bias_s);
+  }
+}
+
+function* poseRow(name, { text, error, errorText }, estimate, real, bound) {
+  if (estimate == null) return;
+  yield html(
+    "tr",
+    {},
+    html("th", { scope: "row" }, name),
+    html(
+      "td",
+      {},
+      html("span", { class: "estimate" }, text(estimate)),
+      html("span", { class: "true-value" }, real == null ? "" : text(real)),
+    ),
+    html("td", { class: "of-truth" }, real == null ? "" : errorText(error(estimate, real))),
+    html("td", {}, bound ? errorText(bound) : "–"),
+  );
 }

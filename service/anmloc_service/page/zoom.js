@@ -10,16 +10,17 @@ const RADIUS_PX = 54;
 const SCALE_BAR = [8, 116];
 
 export function drawZoom({ position_m, uncertainty }, truth) {
-  const reach = Math.max(uncertainty.semi_major_m, truth ? distance(position_m, truth.position_m) : 0);
+  const reach = Math.max(uncertainty.semi_major_m, truth ? distance(position_m.slice(0, 2), truth.position_m) : 0);
   const scale = RADIUS_PX / (reach || 1);
   const shapes = [ellipse(CENTRE, uncertainty, scale), dot(CENTRE, 3.5, "estimate"), ...scaleBar(scale)];
-  const { confidence, semi_major_m, semi_minor_m } = uncertainty;
+  const { confidence, semi_major_m, semi_minor_m, vertical_m } = uncertainty;
   let caption = `${100 * confidence} % ellipse: ±${length(semi_major_m)} by ±${length(semi_minor_m)}.`;
   if (truth) {
     const offset = truth.position_m.map((value, axis) => value - position_m[axis]);
     shapes.push(cross([CENTRE[0] + offset[0] * scale, CENTRE[1] - offset[1] * scale]));
     caption += ` The truth (+) is ${holds(uncertainty, offset) ? "inside" : "outside"}.`;
   }
+  if (vertical_m) caption += ` Height: ±${length(vertical_m)}.`;
   byId("zoom").replaceChildren(...shapes);
   byId("ellipse").textContent = caption;
 }

@@ -1,0 +1,38 @@
+// Paths as lines in the world, for the map and the side view alike.
+
+import { dot, line } from "./shapes.js";
+
+const KINDS = ["los", "single-bounce", "multi-bounce"];
+// Weak true paths are drawn paler, down to this many decibels below the strongest.
+const FADE_DB = 30;
+
+/** From the station to the device, or null if the path's course is not known. */
+export function courseOf(path, stations, device) {
+  const bounces = path.kind === "los" ? [] : (path.bounces_m ?? (path.scatterer_m && [path.scatterer_m]));
+  return device && bounces ? [stations[path.station ?? 0].position_m, ...bounces, device] : null;
+}
+
+/** The true paths as bands, and on them those that the service traced. */
+export function* rays({ truth, result, stations }, toPixels) {
+  const strongest = Math.max(...truth.paths.map((path) => path.snr_db));
+  for (const path of truth.paths) {
+    const band = line("ray truth", ...courseOf(path, stations, truth.position_m).map(toPixels));
+    band.setAttribute("stroke-opacity", Math.max(1 - (strongest - path.snr_db) / FADE_DB, 0.2));
+    yield band;
+  }
+  for (const path of result.paths) {
+    const corners = courseOf(path, stations, result.position_m)?.map(toPixels);
+    if (!corners) continue;
+    const kind = KINDS[Math.min(corners.length - 2, 2)];
+    yield line(`ray ${kind}`, ...corners);
+    for (const corner of corners.slice(1, -1)) yield dot(corner, 3, kind);
+  }
+}
+
+/** The bearing in the world of a path that leaves an array at these angles of its own. */
+export function bearing({ orientation_rad, tilt_rad, roll_rad }, azimuth, elevation) {
+  const [tilt, roll, up] = [tilt_rad ?? 0, roll_rad ?? 0, elevation ?? 0];
+  const [x, y, z] = [Math.cos(up) * Math.cos(azimuth), Math.cos(up) * Math.sin(azimuth), Math.sin(up)];
+  const [rolledY, rolledZ] = [y * Math.cos(roll) - z * Math.sin(roll), y * Math.sin(roll) + z * Math.cos(roll)];
+  return (orientation_rad ?? 0) + Math.atan2(rolledY, x * Math.cos(tilt) + rolledZ * Math.sin(tilt));
+}
