@@ -9,6 +9,7 @@ from anmloc.errors import Error, FieldError, InvalidRequest, JobFailed, ServiceE
 
 if TYPE_CHECKING:
     from anmloc.client import Client
+    from anmloc.files.maps import read_map
     from anmloc.pipeline import localize
     from anmloc.pipeline.batch import localize_batch
     from anmloc.request.types import (
@@ -59,6 +60,7 @@ __all__ = [
     "Wall",
     "localize",
     "localize_batch",
+    "read_map",
     "simulate",
 ]
 
@@ -85,6 +87,7 @@ _HOMES = {
     "Wall": "request.types",
     "localize": "pipeline",
     "localize_batch": "pipeline.batch",
+    "read_map": "files.maps",
     "simulate": "simulation",
 }
 

@@ -8,7 +8,7 @@ import secrets
 import time
 import weakref
 from collections import deque
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Generator, Iterable, Mapping
 from contextlib import suppress
 from typing import Any, Self
 from urllib.parse import quote
@@ -118,11 +118,11 @@ class Client:
         """
         return list(self.each_result(batch))
 
-    def each_result(self, batch: BatchRequest | Mapping[str, Any]) -> Iterator[Result]:
+    def each_result(self, batch: BatchRequest | Mapping[str, Any]) -> Generator[Result, None, None]:
         """The results of `localize_batch` as they arrive. Stopping early cancels the rest."""
         return self._results(_parts(wire.as_batch(batch)))
 
-    def _results(self, parts: Iterable[BatchRequest]) -> Iterator[Result]:
+    def _results(self, parts: Iterable[BatchRequest]) -> Generator[Result, None, None]:
         unsent = deque(parts)
         sent: deque[tuple[BatchRequest, _Job]] = deque()
         try:

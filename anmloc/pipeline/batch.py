@@ -6,7 +6,7 @@ import logging
 import multiprocessing
 import signal
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Generator, Mapping
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from functools import partial
@@ -43,7 +43,7 @@ def localize_batch(
 
 def each_result(
     batch: BatchRequest, *, processes: int = 1, time_limit_s: float | None = None
-) -> Iterator[Result]:
+) -> Generator[Result, None, None]:
     """The results of `localize_batch` as they become ready."""
     started = time.monotonic()
     for number in range(batch.snapshots):
@@ -69,7 +69,7 @@ def _result_of(batch: BatchRequest, number: int, time_limit_s: float | None) -> 
 
 def _in_processes(
     parts: list[BatchRequest], processes: int, time_limit_s: float | None
-) -> Iterator[Result]:
+) -> Generator[Result, None, None]:
     context = multiprocessing.get_context("spawn")  # a fork would copy the locks of BLAS's threads
     pool = ProcessPoolExecutor(processes, context, initializer=_prepare_process)
     try:

@@ -8,7 +8,7 @@ from typing import Any
 
 from anmloc.errors import FieldError, InvalidRequest
 from anmloc.request import codec, samples, shapes, snapshots
-from anmloc.request.codec import ComplexArray, SentArray
+from anmloc.request.codec import ComplexArray
 from anmloc.request.radio import ARRAY_FIELDS, SHARED_FIELDS, Capture, RadioRequest
 
 
@@ -69,7 +69,7 @@ def _arranged(
         )
     if is_batch:
         series = snapshots.series(sent["received"])
-        sent["received"] = SentArray(series.values[0, ...], series.axes)
+        sent["received"] = snapshots.first_of(series)
     sent = {name: snapshots.one_snapshot(name, array) for name, array in sent.items()}
     indices = request.subcarrier_indices
     sizes = shapes.Sizes(rx.antennas, tx.antennas, len(indices) if indices else None, request.link)

@@ -35,12 +35,7 @@ def parse_json(body: bytes | bytearray) -> Any:
 
     In a large body, the lists of an array field come as `ParsedLists`, which the codec takes.
     """
-    if not body or body.isspace():
-        raise _not_json("expected a JSON object, got nothing")
-    for signature, format_name in _OTHER_FORMATS.items():
-        if body.startswith(signature):
-            raise _not_json(f"expected JSON, got {format_name}")
-    text = _as_utf8(body)
+    text = _text_of(body)
     if not _has_more_values(text, MAX_VALUES):
         return _loads(text)
     if _has_more_values(text, MAX_LISTED_NUMBERS, marks=b","):
@@ -55,6 +50,20 @@ def parse_json(body: bytes | bytearray) -> Any:
             413,
         )
     return number_lists.restore(_loads(rest, is_whole=not lifted), lifted)
+
+
+def parse_trusted_json(content: bytes) -> Any:
+    """A file of the user's own, such as a city's map, which may be of any size."""
+    return _loads(_text_of(content))
+
+
+def _text_of(body: bytes | bytearray) -> bytes | bytearray:
+    if not body or body.isspace():
+        raise _not_json("expected a JSON object, got nothing")
+    for signature, format_name in _OTHER_FORMATS.items():
+        if body.startswith(signature):
+            raise _not_json(f"expected JSON, got {format_name}")
+    return _as_utf8(body)
 
 
 def _not_json(message: str) -> InvalidRequest:

@@ -53,17 +53,31 @@ def series(sent: SentArray) -> SentArray:
             message = f"expected snapshot among a batch's axes, got {', '.join(axes)}"
             raise InvalidRequest.at("/received/axes", message)
         axes = ("snapshot", *axes)
-    count = len(axes) if axes else min(max(values.ndim, 1), 4)
+    values = with_axes(values, len(axes) if axes else min(max(values.ndim, 1), 4))
+    if axes is not None:
+        place = axes.index("snapshot")
+        values, axes = np.moveaxis(values, place, 0), axes[:place] + axes[place + 1 :]
+    return SentArray(values, axes or None)
+
+
+def with_axes(values: ComplexArray, count: int) -> ComplexArray:
+    """The array with `count` axes: less its last of length 1, or with those that MATLAB drops."""
     while values.ndim > count and 1 in values.shape:
         values = values.squeeze(values.ndim - 1 - values.shape[::-1].index(1))
     if values.ndim > count:
         message = f"expected a name for each axis of shape {values.shape}, got {count}"
         raise InvalidRequest.at("/received/axes", message)
-    values = values.reshape(values.shape + (1,) * (count - values.ndim))  # MATLAB drops these
-    if axes is not None:
-        place = axes.index("snapshot")
-        values, axes = np.moveaxis(values, place, 0), axes[:place] + axes[place + 1 :]
-    return SentArray(values, axes or None)
+    return values.reshape(values.shape + (1,) * (count - values.ndim))
+
+
+def first_of(snapshots: SentArray) -> SentArray:
+    """The first snapshot of what `series` returns."""
+    return SentArray(snapshots.values[0, ...], snapshots.axes)
+
+
+def axes_as_sent(received: SentArray) -> tuple[str, ...] | None:
+    """The names of the axes, if they came with the samples or are plainly Sionna's."""
+    return received.axes or (_SIONNA_AXES if _is_from_sionna(received.values) else None)
 
 
 def arranged_like(values: ComplexArray, first: ComplexArray) -> ComplexArray:

@@ -8,47 +8,20 @@ import sys
 from pathlib import Path
 from xml.etree import ElementTree
 
-import h5py
 import numpy as np
 import pytest
 import scipy.io
 import scipy.sparse
 
 import anmloc
-from anmloc_service.cli import main
 from anmloc_service.cli.locate_flags import FLAGS
+from files.savers import save_npz, save_v73
 from request.bodies import RX, TX, G, N, channel, fields, json_fields, miss, noise, paths_fields
 
 Y, F = fields()["received"], fields()["pilots"]
 MATLAB = {"y": Y.transpose(1, 2, 0), "F": F.transpose(1, 2, 0), "fc": np.array([[28e9]])}
 RADIO = "--carrier-hz 28e9 --subcarrier-spacing-hz 5e6"
 AS_MATLAB = "--received y --pilots F --axes antenna,symbol,subcarrier"
-
-
-def save_v73(name, variables):
-    """MATLAB's layout: a text header, axes reversed, complex numbers as a compound type."""
-
-    def write(group, items):
-        for key, value in items.items():
-            if isinstance(value, dict):
-                write(group.create_group(key), value)
-            elif isinstance(value, str):
-                group[key] = np.array([[ord(letter)] for letter in value], np.uint16)
-            else:
-                stored, parts = np.ascontiguousarray(value.T), [("real", "f8"), ("imag", "f8")]
-                group[key] = stored.view(parts) if np.iscomplexobj(value) else stored
-            kind = {dict: "struct", str: "char"}.get(type(value), "double")
-            group[key].attrs["MATLAB_class"] = np.bytes_(kind)
-
-    with h5py.File(name, "w", userblock_size=512) as file:
-        write(file, variables)
-    with open(name, "r+b") as file:
-        file.write(b"MATLAB 7.0 MAT-file".ljust(124) + b"\0\2IM")
-
-
-def save_npz(name, variables):
-    with open(name, "wb") as file:
-        np.savez_compressed(file, **variables)
 
 
 SAVERS = pytest.mark.parametrize("save", [scipy.io.savemat, save_v73, save_npz])
@@ -59,32 +32,6 @@ def in_a_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     scipy.io.savemat("c.mat", MATLAB | {"note": "text"})
     Path("r.json").write_text(json.dumps(json_fields()))
-
-
-@pytest.fixture
-def locate(capsys):
-    def run(command, status=0):
-        assert main(["locate", *command.split()]) == status
-        out, err = capsys.readouterr()
-        assert (out if status else err) == ""
-        assert status == 0 or err.count("\n") == 1
-        return err if status else out
-
-    return run
-
-
-@pytest.fixture
-def request_of(locate, monkeypatch):
-    """The request that a command line stands for."""
-
-    def run(command):
-        seen, real = [], anmloc.localize
-        with monkeypatch.context() as patch:
-            patch.setattr(anmloc, "localize", lambda r: seen.append(r) or real(paths_fields()))
-            locate(f"{command} --json")
-        return seen[0]
-
-    return run
 
 
 def test_a_capture_to_a_summary_and_a_plot(locate):
@@ -220,7 +167,7 @@ def test_a_request_gzipped_piped_or_inside_a_simulation(request_of, monkeypatch)
         (f"c.mat {AS_MATLAB}", "--carrier-hz: this flag is required"),
         (f"c.mat {AS_MATLAB} --carrier-hz 28e9", "--subcarrier-spacing-hz or --bandwidth-hz"),
         (f"c.mat {AS_MATLAB} {RADIO} --carrier-hz 28", "--carrier-hz: expected 1e+06"),
-        (f"c.mat {AS_MATLAB} {RADIO} --carrier-hz 28GHz", "no unit"),
+        (f"c.mat {AS_MATLAB} {RADIO} --carrier-hz 28ns", "Hz, kHz, MHz or GHz"),
         (f"c.mat {AS_MATLAB} {RADIO} --link uplink", "--steering: required"),
         (f"c.mat {AS_MATLAB} {RADIO} --link up", '--link: expected one of "downlink"'),
         (f"c.mat {AS_MATLAB} {RADIO} --device-elements 7", "--received: expected"),
@@ -231,7 +178,8 @@ def test_a_request_gzipped_piped_or_inside_a_simulation(request_of, monkeypatch)
         (f"c.mat --received fc {RADIO}", "got real ones"),
         ("r.json --received y", "r.json is JSON"),
         ("r.json --num-paths 99", "--num-paths: expected"),
-        ("r.json --plot scene.png", ".svg"),
+        ("r.json --plot scene.jpg", ".svg, .png, .pdf"),
+        ("r.json --csv r.json", "would be overwritten"),
         ("r.json --plot nowhere/scene.svg", "no folder nowhere"),
     ],
 )

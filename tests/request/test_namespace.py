@@ -12,7 +12,7 @@ PUBLIC = {
     *("localize", "localize_batch", "Client", "Result"),
     *("Request", "BaseStation", "Device", "Array", "PathLoss"),
     *("PathsRequest", "StationPose", "GivenPath", "PathStd"),
-    *("StationsRequest", "Capture", "BatchRequest", "DevicePose", "Map", "Wall"),
+    *("StationsRequest", "Capture", "BatchRequest", "DevicePose", "Map", "Wall", "read_map"),
     *("simulate", "SimulationRequest", "Simulation"),
     *("Error", "InvalidRequest", "FieldError", "SolverError", "ServiceError", "JobFailed"),
 }

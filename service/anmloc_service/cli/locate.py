@@ -1,54 +1,139 @@
-"""Localize a .json request, or a .mat or .npz capture described by flags."""
+"""Localize a request, a capture described by flags, or a CSV file of paths."""
 
 from __future__ import annotations
 
 import argparse
 import os
+import sys
+from collections.abc import Generator
+from contextlib import ExitStack, closing
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import anmloc
 from anmloc_service.cli.locate_flags import add_flags
+
+if TYPE_CHECKING:
+    from anmloc.request.types import AnyRequest
+    from anmloc_service.cli.locate_input import Input
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s FILE [options]"
     parser.epilog = (
         "For MATLAB arrays y(Nr, G, N) and F(Nt, G, N): anmloc locate capture.mat --received y "
-        "--pilots F --axes antenna,symbol,subcarrier --carrier-hz 60e9 --bandwidth-hz 100e6"
+        "--pilots F --axes antenna,symbol,subcarrier --carrier-hz 60GHz --bandwidth-hz 100MHz"
     )
-    parser.add_argument("file", metavar="FILE", help="the request or capture; - for standard input")
-    parser.add_argument("--url", help="a running service (default: compute in this process)")
+    parser.add_argument(
+        "file", metavar="FILE", help="JSON, .mat, .npz, .npy, HDF5 or CSV; - for standard input"
+    )
+    parser.add_argument("--url", help="a running service (default: compute on this machine)")
     parser.add_argument("--api-key", metavar="KEY", help="for --url (default: $ANMLOC_API_KEY)")
     parser.add_argument("--json", action="store_true", help="print the result object alone")
-    parser.add_argument("--plot", metavar="FILE.svg", type=Path, help="draw the scene")
+    parser.add_argument(
+        "--csv", metavar="FILE", help="write a row for each snapshot; - for standard output"
+    )
+    parser.add_argument("--plot", metavar="FILE", type=Path, help="draw a .svg, .png or .pdf")
+    parser.add_argument(
+        "--jobs", metavar="N", type=int, help="processes for many snapshots (default: one a core)"
+    )
     add_flags(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     from anmloc.plot import draw, save
-    from anmloc_service.cli.locate_input import read_request
-    from anmloc_service.cli.locate_summary import summarize
+    from anmloc_service.cli.locate_input import read_input
 
-    if args.plot:
-        _check_plot_path(args.plot)
-    request, assumptions = read_request(args)
-    if args.url is None:
-        result = anmloc.localize(request)
-    else:
-        api_key = args.api_key or os.environ.get("ANMLOC_API_KEY")
-        with anmloc.Client(args.url, api_key=api_key) as client:
-            result = client.localize(request)
-    print(
-        result.model_dump_json(indent=2) if args.json else summarize(request, result, assumptions)
-    )
-    if args.plot:
-        save(draw(request, result), args.plot)
+    _check_outputs(args)
+    given = read_input(args)
+    results = _localized(given.request, args)
+    is_batch = isinstance(given.request, anmloc.BatchRequest)
+    if args.csv:  # first, so that a closed pipe on standard output loses no file
+        _write_csv(args.csv, results)
+    try:
+        _print(given, results, args, is_batch)
+    finally:
+        if args.plot:
+            save(draw(given.request, results if is_batch else results[0]), args.plot)
     return 0
 
 
-def _check_plot_path(path: Path) -> None:
+def _check_outputs(args: argparse.Namespace) -> None:
     """Before a solve that may take minutes."""
-    if path.suffix.lower() != ".svg":
-        raise anmloc.Error(f"--plot draws SVG: expected a name that ends in .svg, got {path}")
-    if not path.parent.is_dir():
-        raise anmloc.Error(f"--plot: there is no folder {path.parent}")
+    from anmloc.plot import FORMATS
+
+    if args.plot and args.plot.suffix.lower() not in FORMATS:
+        raise anmloc.Error(f"--plot: expected a name in {', '.join(FORMATS)}, got {args.plot}")
+    if args.json and args.csv == "-":
+        raise anmloc.Error("--json and --csv - both write to standard output: give --csv a file")
+    if args.jobs is not None and args.jobs < 1:
+        raise anmloc.Error(f"--jobs: expected at least 1, got {args.jobs}")
+    inputs = [Path(name).resolve() for name in (args.file, args.map, args.station) if name]
+    for flag, name in (("--plot", args.plot), ("--csv", args.csv)):
+        if not name or name == "-":
+            continue
+        if not (path := Path(name)).parent.is_dir():
+            raise anmloc.Error(f"{flag}: there is no folder {path.parent}")
+        if path.is_dir():
+            raise anmloc.Error(f"{flag}: {path} is a folder")
+        if path.resolve() in inputs:
+            raise anmloc.Error(f"{flag}: {path} is an input, and would be overwritten")
+
+
+def _localized(
+    request: AnyRequest | anmloc.BatchRequest, args: argparse.Namespace
+) -> list[anmloc.Result]:
+    from tqdm import tqdm
+
+    with ExitStack() as stack:
+        client = None
+        if args.url is not None:
+            api_key = args.api_key or os.environ.get("ANMLOC_API_KEY")
+            client = stack.enter_context(anmloc.Client(args.url, api_key=api_key))
+        if not isinstance(request, anmloc.BatchRequest):
+            return [client.localize(request) if client else anmloc.localize(request)]
+        results = client.each_result(request) if client else _on_all_cores(request, args.jobs)
+        stack.enter_context(closing(results))
+        # With `disable=None`, the bar shows on a terminal only.
+        return list(tqdm(results, total=request.snapshots, unit="fix", leave=False, disable=None))
+
+
+def _on_all_cores(
+    batch: anmloc.BatchRequest, jobs: int | None
+) -> Generator[anmloc.Result, None, None]:
+    from anmloc.pipeline.batch import each_result
+    from anmloc_service.benchmark.processes import available_cores
+
+    return each_result(batch, processes=jobs or available_cores())
+
+
+def _write_csv(name: str, results: list[anmloc.Result]) -> None:
+    from anmloc.files.tables import write_table
+    from anmloc_service.cli.locate_series import csv_rows
+
+    if name == "-":
+        write_table(sys.stdout, csv_rows(results))
+        return
+    with open(name, "w", encoding="utf-8", newline="") as file:
+        write_table(file, csv_rows(results))
+
+
+def _print(
+    given: Input, results: list[anmloc.Result], args: argparse.Namespace, is_batch: bool
+) -> None:
+    from pydantic import TypeAdapter
+
+    from anmloc_service.cli.locate_series import summarize_series
+    from anmloc_service.cli.locate_summary import as_lines, input_facts, summarize
+
+    if args.json or args.csv == "-":
+        if sys.stderr.isatty():  # a person sees what was assumed, and a script's log stays clean
+            print(as_lines(input_facts(given)), file=sys.stderr)
+        if args.json and is_batch:
+            print(TypeAdapter(list[anmloc.Result]).dump_json(results, indent=2).decode())
+        elif args.json:
+            print(results[0].model_dump_json(indent=2))
+    elif is_batch:
+        print(summarize_series(given, results, with_rows=not args.csv))
+    else:
+        print(summarize(given, results[0]))

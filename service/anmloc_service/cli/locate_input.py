@@ -8,55 +8,61 @@ import io
 import re
 import sys
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
 from typing import IO, Any
 
 from anmloc.errors import CaptureError, FieldError, InvalidRequest
+from anmloc.files import paths_csv
 from anmloc.files.captures import CaptureFile, open_capture
-from anmloc.request import codec, limits, shapes, wire
-from anmloc.request.messages import REQUIRED, describe
-from anmloc.request.scalars import as_choice, as_integer
-from anmloc.request.types import PathsRequest, Request
-from anmloc_service.cli.locate_flags import FLAGS, Flag
+from anmloc.request import codec, doors, snapshots, wire
+from anmloc.request.messages import REQUIRED, kind_of
+from anmloc.request.types import AnyRequest, BatchRequest
+from anmloc_service.cli import locate_values
+from anmloc_service.cli.locate_capture import capture_fields
+from anmloc_service.cli.locate_errors import in_flags, reworded
+from anmloc_service.cli.locate_fields import Fields, apply_flags, captures_of, part_of
+from anmloc_service.cli.locate_flags import FLAGS, Flag, Given, given_flags
 
-_FLAG_AT = {flag.pointer: flag for flag in FLAGS}
-_ARRAYS = ("received", "pilots", "combiners")
-_RUN = re.compile(r"(-?\d{1,10}),(-?\d{1,10}),\.\.\.,(-?\d{1,10})")
-_FIELD_NAME = re.compile(r"\b(subcarrier_spacing_hz|bandwidth_hz|subcarrier_indices)\b")
-_AXES_ADVICE = re.compile(r"(received|pilots|combiners) with axes \[([a-z_, ]+)\]")
-# A flag for one of a pair replaces the other in a request file.
-_ALTERNATIVES = [{"subcarrier_spacing_hz", "bandwidth_hz"}, {"spacing_wavelengths", "spacing_m"}]
+_IN_PATH = re.compile(r"/paths/(\d+)/(.+)")
+_OF_PATHS = ("/link", "/clock", "/map", "/los_path_loss", "/speed", "/base_station", "/device")
 
 
-def read_request(args: argparse.Namespace) -> tuple[Request | PathsRequest, list[str]]:
+@dataclass(frozen=True)
+class Input:
+    """A request, and what its file said beyond it."""
+
+    request: AnyRequest | BatchRequest
+    axes: tuple[str, ...] | None = None  # of the samples as they were saved, where that is known
+    is_capture: bool = False
+    ignored_columns: list[str] = field(default_factory=list)
+    extra: dict[str, Any] = field(default_factory=dict)
+
+
+def read_input(args: argparse.Namespace, extra: Mapping[str, str | None] | None = None) -> Input:
     """The request that the file holds, or that its variables make, with the flags applied.
 
-    With it come the defaults that were taken for a capture, and that its shapes cannot confirm.
+    `extra` names values in metres that are no part of a request, each with its flag's text. Without
+    that, a value is the JSON's field or the capture's variable of its name, or None.
     """
-    name = "standard input" if args.file == "-" else args.file
+    name, given = "standard input" if args.file == "-" else args.file, given_flags(args)
     with _seekable(args.file, name) as file:
-        capture = open_capture(file, name)
-        given = {flag: text for flag in FLAGS if (text := flag.value_in(args)) is not None}
-        try:
-            if capture is None:
-                return wire.as_request(_from_json(file.read(), name, given)), []
-            request = wire.validate(Request, _from_capture(capture, given))
-            return request, _assumptions(request, has_axes=args.axes is not None)
-        except InvalidRequest as error:
-            flags = list(given) if capture is None else FLAGS
-            raise InvalidRequest(_in_flags(fault, flags) for fault in error.errors) from None
-
-
-def _assumptions(request: Request, has_axes: bool) -> list[str]:
-    has_pilots, has_combiners = request.pilots is not None, request.combiners is not None
-    assumed = (
-        [] if has_pilots else ["Without --pilots, the samples were read as a channel estimate."]
-    )
-    if not has_axes:
-        axes = shapes.axis_names("received", has_pilots=has_pilots, has_combiners=has_combiners)
-        assumed.append(f"Without --axes, the axes were read as {','.join(axes)}.")
-    return assumed
+        if (capture := open_capture(file, name)) is not None:
+            with _in_flags(given, FLAGS):
+                fields = capture_fields(capture, given)
+                return _validated(fields, _extra(extra or {}, fields, capture), is_capture=True)
+        content = file.read()
+    for flag in given:
+        if flag.kind in ("array", "axes"):
+            kind = "JSON" if _is_json(content, name) else "not one"
+            raise CaptureError(f"{flag.name} is for a capture's variables, and {name} is {kind}")
+    if not _is_json(content, name) and (table := paths_csv.read_paths(content, name)):
+        return _from_table(table, name, given)
+    fields = _from_json(content, name)
+    with _in_flags(given, []):
+        apply_flags(given, fields, None)
+        return _validated(fields, _extra(extra or {}, fields, None), is_capture=False)
 
 
 @contextmanager
@@ -73,131 +79,90 @@ def _seekable(path: str, name: str) -> Iterator[IO[bytes]]:
         yield file
 
 
-def _from_json(body: bytes, name: str, given: dict[Flag, str]) -> Any:
-    if name.lower().endswith((".mat", ".npz", ".npy")) and b"{" not in body[:8]:
-        raise CaptureError(f"cannot read {name}: it is no MATLAB (v5 to v7.3) or NumPy file")
+@contextmanager
+def _in_flags(given: Given, others: list[Flag]) -> Iterator[None]:
     try:
-        fields = wire.parse_json(body)
+        yield
+    except InvalidRequest as error:
+        faults = (in_flags(fault, given, others) for fault in error.errors)
+        raise InvalidRequest(dict.fromkeys(faults)) from None
+
+
+def _is_json(content: bytes, name: str) -> bool:
+    start = content[:200].translate(None, b"\0\xef\xbb\xbf\xff\xfe \t\r\n")  # of any encoding
+    return start.startswith(b"{") or name.lower().endswith(".json")
+
+
+def _from_json(content: bytes, name: str) -> Fields:
+    if not _is_json(content, name):
+        if name.lower().endswith((".mat", ".npz", ".npy", ".h5", ".hdf5")):
+            message = "it is no MATLAB (v5 to v7.3), NumPy or HDF5 file"
+            raise CaptureError(f"cannot read {name}: {message}")
+        if name.lower().endswith((".csv", ".tsv", ".txt")):
+            raise CaptureError(f"cannot read {name}: {paths_csv.EXPECTED_HEADER}, got none")
+    try:
+        fields = wire.parse_json(content)
     except InvalidRequest as error:
         raise CaptureError(f"cannot read {name}: {error}") from None
     if isinstance(fields, dict) and "truth" in fields:  # a simulation, saved whole
         fields = fields.get("request", fields)
+    if not isinstance(fields, dict):
+        raise CaptureError(f"cannot read {name}: expected a JSON object, got {kind_of(fields)}")
+    if "features" in fields or fields.keys() & {"walls", "floor_m"}:
+        raise CaptureError(f"{name} is a map: give it with --map, beside a request or a capture")
+    if doors.is_scene(fields):
+        raise CaptureError(
+            f"{name} is a scene, with no measurement in it. To simulate one and locate the device, "
+            f"run: anmloc simulate {name if name != 'standard input' else '-'} | anmloc locate -"
+        )
+    return fields
+
+
+def _from_table(table: paths_csv.PathTable, name: str, given: Given) -> Input:
     for flag in given:
-        if flag.kind in ("array", "axes"):
-            raise CaptureError(f"{flag.name} is for .mat and .npz files, and {name} is JSON")
-    if isinstance(fields, dict):
-        _apply(given, fields, None)
-    return fields
+        if "/array" in flag.pointer or not flag.pointer.startswith((*_OF_PATHS, "/path_std")):
+            raise CaptureError(f"{flag.name} is for samples, and {name} has paths")
+    fields: Fields = {"path_std": {}}
+    with _in_flags(given, FLAGS):
+        apply_flags(given, fields, None)
+        part_of(fields, "base_station").pop("array", None)  # which --station may have brought
+        common = fields.pop("path_std")  # the file's own standard deviations come before these
+        fields["paths"] = [path | {"std": common | path.get("std", {})} for path in table.paths]
+        try:
+            return Input(wire.as_request(fields), ignored_columns=table.ignored)
+        except InvalidRequest as error:
+            raise InvalidRequest(_in_table(fault, table, name) for fault in error.errors) from None
 
 
-def _from_capture(capture: CaptureFile, given: dict[Flag, str]) -> dict[str, Any]:
-    arrays = _arrays(capture, given)
-    fields: dict[str, Any] = {"base_station": {"array": {}}, "device": {"array": {}}} | arrays
-    _apply(given, fields, capture)
-    with _blaming("/link"):
-        link = as_choice(fields.get("link", "downlink"), ("downlink", "uplink"))
-    ends = ("device", "base_station") if link == "downlink" else ("base_station", "device")
-    rx, tx = (_given_elements(fields, end) for end in ends)
-    counts = shapes.element_counts(arrays, shapes.Sizes(rx, tx, None, link))
-    for end, count in zip(ends, counts, strict=True):
-        if count > limits.MAX_ELEMENTS:
-            message = f"the shapes give {end} {count} elements, over {limits.MAX_ELEMENTS}"
-            raise InvalidRequest.at("/received/axes", f"{message}; {capture.listing()}")
-        fields[end]["array"]["elements"] = count
-    return fields
-
-
-def _given_elements(fields: dict[str, Any], end: str) -> int | None:
-    count = fields[end]["array"].get("elements")
-    with _blaming(f"/{end}/array/elements"):
-        return None if count is None else as_integer(count, 1, limits.MAX_ELEMENTS)
-
-
-def _arrays(capture: CaptureFile, given: dict[Flag, str]) -> dict[str, codec.SentArray]:
-    names = {field: field for field in _ARRAYS if field in capture}
-    names |= {flag.pointer[1:]: text for flag, text in given.items() if flag.kind == "array"}
-    if "received" not in names:
-        raise InvalidRequest.at("/received", f"name the samples' variable; {capture.listing()}")
-    arrays: dict[str, codec.SentArray] = {}
-    for field in (field for field in _ARRAYS if field in names):
-        axes = None
-        if text := given.get(_FLAG_AT[f"/{field}/axes"]):
-            with _blaming(f"/{field}/axes"):
-                axes = codec.as_axes(_items(text))
-        elif field == "pilots" and (of_received := arrays["received"].axes):
-            axes = tuple("antenna" if a in ("chain", "rx_antenna") else a for a in of_received)
-        with _blaming(f"/{field}"):
-            values = capture.read(names[field])
-            if values.ndim > codec.MAX_AXES:  # as Sionna's are, with a batch of one
-                values = values.squeeze()
-            if field == "received" and values.dtype.kind != "c" and values.any():
-                raise ValueError(f"expected complex samples, got real ones; {capture.listing()}")
-            arrays[field] = codec.decode(codec.SentArray(values, axes))
-    return arrays
-
-
-def _apply(given: dict[Flag, str], fields: dict[str, Any], capture: CaptureFile | None) -> None:
-    set_by_flags = {flag.pointer for flag in given}
-    for flag, text in given.items():
-        if flag.kind in ("array", "axes"):
-            continue
-        *parents, name = flag.pointer[1:].split("/")
-        holder = fields
-        for parent in parents:
-            if not isinstance(holder.get(parent), dict):
-                holder[parent] = {}
-            holder = holder[parent]
-        for pair in (pair for pair in _ALTERNATIVES if name in pair):
-            (other,) = pair - {name}
-            if flag.pointer.removesuffix(name) + other not in set_by_flags:
-                holder.pop(other, None)
-        with _blaming(flag.pointer):
-            holder[name] = text if flag.kind == "choice" else _numbers(flag, text, capture)
-
-
-def _numbers(flag: Flag, text: str, capture: CaptureFile | None) -> Any:
-    if run := _RUN.fullmatch(",".join(_items(text))):
-        first, second, last = map(int, run.groups())
-        step = second - first
-        if step == 0 or (last - first) % step or (last - first) // step < 1:
-            raise ValueError(f"steps of {step} from {first} do not end at {last}")
-        return range(first, last + step, step)
-    with suppress(ValueError):
-        return [float(item) for item in _items(text)] if flag.kind == "list" else float(text)
-    expected = "numbers with commas between" if flag.kind == "list" else "a number with no unit"
-    if capture is None:
-        raise ValueError(f"expected {expected}, got {describe(text)}")
-    if text not in capture:
-        came = f"got {describe(text)}; {capture.listing()}"
-        raise ValueError(f"expected {expected} or a variable's name, {came}")
-    return capture.read(text)
-
-
-def _items(text: str) -> list[str]:
-    return text.strip("[]() ").replace(",", " ").split()
-
-
-@contextmanager
-def _blaming(pointer: str) -> Iterator[None]:
-    try:
-        yield
-    except (ValueError, CaptureError) as error:
-        raise InvalidRequest.at(pointer, str(error)) from None
-
-
-def _in_flags(fault: FieldError, flags: list[Flag]) -> FieldError:
-    """A fault in the words of the command line, if one of these flags sets its field."""
-    owners = [flag for flag in flags if f"{fault.pointer}/".startswith(f"{flag.pointer}/")]
-    if not owners:
+def _in_table(fault: FieldError, table: paths_csv.PathTable, name: str) -> FieldError:
+    if not (place := _IN_PATH.fullmatch(fault.pointer)):
         return fault
-    message, separator, listing = fault.message.partition(" holds ")  # variables keep their names
-    message = _FIELD_NAME.sub(lambda field: _FLAG_AT[f"/{field[0]}"].name, message)
-    message = _AXES_ADVICE.sub(_as_axes_flag, message)
-    message = message.replace(REQUIRED, "this flag is required")
-    flag = max(owners, key=lambda flag: len(flag.pointer))
-    return FieldError("", f"{flag.name}: {message}{separator}{listing}")
+    number, column = int(place[1]), place[2]
+    if column.startswith("std/") and column[4:] not in table.paths[number].get("std", {}):
+        return FieldError(f"/path_std/{column[4:]}", fault.message.partition(", as a path")[0])
+    message = fault.message.replace(REQUIRED, "required, but its column or cell is missing")
+    return FieldError("", f"{name}, line {table.lines[number]}, {column}: {reworded(message)}")
 
 
-def _as_axes_flag(advice: re.Match[str]) -> str:
-    field, axes = advice.groups()
-    return f"{_FLAG_AT[f'/{field}/axes'].name} {axes.replace(' ', '')}"
+def _validated(fields: Fields, extra: dict[str, Any], *, is_capture: bool) -> Input:
+    first, axes, is_batch = captures_of(fields)[0], None, False
+    with suppress(ValueError, KeyError):  # validation will explain
+        first["received"] = received = codec.decode(first["received"])
+        axes, is_batch = snapshots.axes_as_sent(received), snapshots.is_series(received)
+    request = wire.as_batch(fields) if is_batch else wire.as_request(fields)
+    return Input(request, axes, is_capture, extra=extra)
+
+
+def _extra(
+    texts: Mapping[str, str | None], fields: Fields, capture: CaptureFile | None
+) -> dict[str, Any]:
+    values = {name: fields.pop(name, None) for name in texts}
+    for name, text in texts.items():
+        if text is None and capture is not None and name in capture:
+            text = name
+        if text is not None:
+            try:
+                values[name] = locate_values.numbers(text, "m", capture)
+            except ValueError as error:
+                raise CaptureError(f"--{name.replace('_', '-')}: {error}") from None
+    return values
