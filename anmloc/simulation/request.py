@@ -2,65 +2,42 @@
 
 from __future__ import annotations
 
-import math
 from typing import Annotated, Any, ClassVar, Literal, get_args
 
 import numpy as np
 from pydantic import BeforeValidator, Field, StrictBool
 
-from anmloc.errors import InvalidRequest
 from anmloc.model.arrays import comb
 from anmloc.model.numerics import Integers
-from anmloc.model.scene import PAPER_SCENE, Scene
 from anmloc.request import limits
 from anmloc.request import quantities as q
 from anmloc.request.base import Input
 from anmloc.request.scalars import Between, IntegerBetween, any_case, as_vector
-from anmloc.request.types import Array, BaseStation, check_element_spacings
+from anmloc.request.types import Array, Map
+from anmloc.simulation import checks
+from anmloc.simulation.flat import Scene
+from anmloc.simulation.parts import (
+    ListedStation,
+    LossDb,
+    Scatterer,
+    Scatterers,
+    SimulatedDevice,
+    SimulatedStation,
+)
 
-# In each of received, pilots and combiners: 11 MB of base64. A full 400 MHz carrier on
-# 32 elements with 8 symbols fits.
-MAX_SAMPLES = 2**20
-MAX_SCATTERERS = limits.MAX_NUM_PATHS - 1
-MAX_SYMBOLS = 4096
-# Closer than this to an array, a point has no meaningful angle.
-MIN_DISTANCE_M = 0.1
+MAX_REFLECTIONS = 3
 
-_PAPER_ARRAY = Array(elements=16)
+_PAPER_SCATTERERS = Scatterer(position_m=(7.45, 8.54)), Scatterer(position_m=(19.89, -6.05))
 _PAPER_BANDWIDTH_HZ = 100e6
 _PAPER_SUBCARRIERS = 15
 _PAPER_SYMBOLS = 16
 
 _Sounding = Literal["random-pilots", "beam-sweep", "channel-estimate"]
-
-
-class SimulatedStation(BaseStation):
-    """The end whose pose is known."""
-
-    array: Array = Field(default=_PAPER_ARRAY, description="The station's antennas.")
-
-
-class SimulatedDevice(Input):
-    """The end whose pose is wanted, where it truly is."""
-
-    position_m: q.Point = Field(
-        default=PAPER_SCENE.position_m,
-        description="World [x, y] of the array's centre, in metres. In front of the station.",
-    )
-    orientation_rad: q.AngleRad = Field(
-        default=PAPER_SCENE.orientation_rad,
-        description="Direction of broadside, counter-clockwise from +x, in radians.",
-    )
-    array: Array = Field(default=_PAPER_ARRAY, description="The device's antennas.")
-
-
-class Scatterer(Input):
-    """A point that gives one single-bounce path."""
-
-    position_m: q.Point = Field(description="World [x, y], in metres.")
-    loss_db: Annotated[float, Between(-40, 100, below="a loss is positive")] = Field(
-        default=0.0, description="Loss at the bounce, on top of free space, in dB."
-    )
+_Stations = Annotated[
+    tuple[ListedStation, ...],
+    Field(min_length=1, max_length=limits.MAX_CAPTURES),
+    BeforeValidator(lambda stations: as_vector(stations, limits.MAX_CAPTURES)),
+]
 
 
 class SimulationRequest(Input):
@@ -73,20 +50,40 @@ class SimulationRequest(Input):
     )
     base_station: SimulatedStation = Field(
         default_factory=SimulatedStation,
-        description="Default: at the origin, facing +x, with 16 elements.",
+        description="With [x, y, z], the scene is in space. Default: at the origin, facing +x, "
+        "with 16 elements.",
+    )
+    stations: _Stations | None = Field(
+        default=None,
+        description="Several stations, in place of `base_station`. The request then has a capture "
+        "for each.",
     )
     device: SimulatedDevice = Field(
         default_factory=SimulatedDevice,
         description="Default: at [20, 5] m, turned by 0.2 rad, with 16 elements.",
     )
-    scatterers: Annotated[
-        tuple[Scatterer, ...], BeforeValidator(lambda items: as_vector(items, MAX_SCATTERERS))
-    ] = Field(
-        default=tuple(Scatterer(position_m=point) for point in PAPER_SCENE.scatterers_m),
-        description="One for each single bounce. An empty list leaves the direct path alone.",
-        json_schema_extra={"maxItems": MAX_SCATTERERS},
+    scatterers: Scatterers = Field(
+        default_factory=lambda: _PAPER_SCATTERERS,
+        description="Points that give a single bounce each. Default: the paper's two in a flat "
+        "scene with one station and no map, and otherwise none.",
     )
     line_of_sight: StrictBool = Field(default=True, description="False blocks the direct path.")
+    map: Map | None = Field(
+        default=None, description="Walls, floor and ceiling, which block and reflect."
+    )
+    send_map: StrictBool = Field(
+        default=True, description="False keeps the map in the scene, and out of the request."
+    )
+    max_reflections: Annotated[int, IntegerBetween(0, MAX_REFLECTIONS)] = Field(
+        default=MAX_REFLECTIONS, description="How often the map may reflect one path, a count."
+    )
+    reflection_loss_db: LossDb = Field(
+        default=6.0, description="Loss at each reflection off the map, in dB."
+    )
+    max_paths: q.NumPaths = Field(
+        default=limits.MAX_NUM_PATHS,
+        description="How many of each station's paths are kept, a count: the strongest.",
+    )
     clock_bias_s: q.DelayS | None = Field(
         default=None,
         description="A bias on every delay, in seconds, within half the delay window. With one, "
@@ -123,7 +120,7 @@ class SimulationRequest(Input):
         description="`random-pilots`: a random phase for each subcarrier, element and symbol. "
         "`beam-sweep`: one DFT beam a symbol. `channel-estimate`: the noisy channel, no pilots.",
     )
-    symbols: Annotated[int, IntegerBetween(1, MAX_SYMBOLS)] | None = Field(
+    symbols: Annotated[int, IntegerBetween(1, limits.MAX_SYMBOLS)] | None = Field(
         default=None,
         description="Number of pilot symbols, a count. 16 if not given. A channel estimate has "
         "none.",
@@ -135,7 +132,8 @@ class SimulationRequest(Input):
     )
     snr_db: Annotated[float, Between(-60, 80)] = Field(
         default=10.0,
-        description="Mean |signal|² per received sample over the noise variance, in dB.",
+        description="Mean |signal|² per received sample over the noise variance, in dB, "
+        "at the first station that hears the device. All stations have the same noise.",
     )
     seed: Annotated[int, IntegerBetween(0, 2**32 - 1)] = Field(
         default=0, description="Chooses the pilots, the gains' phases and the noise: an integer."
@@ -145,11 +143,32 @@ class SimulationRequest(Input):
     )
 
     def model_post_init(self, _: Any, /) -> None:
-        _check_combinations(self)
-        check_element_spacings(self.base_station.array, self.device.array, self.wavelength_m)
-        _check_sizes(self)
-        _check_places(self)
-        _check_delays(self)
+        like_the_papers = not (self.in_space or self.stations or self.map)
+        if "scatterers" not in self.model_fields_set and not like_the_papers:
+            self.__dict__["scatterers"] = ()
+        checks.check(self)
+
+    @property
+    def in_space(self) -> bool:
+        """Whether the stations have heights."""
+        return (self.stations[0] if self.stations else self.base_station).in_space
+
+    @property
+    def resolved_stations(self) -> tuple[ListedStation, ...]:
+        """Every station, with what it leaves out filled in from the scene."""
+        shared = {name: getattr(self, name) for name in ("scatterers", "line_of_sight")}
+        shared["clock_bias_s"] = self.clock_bias_s or 0.0
+        return tuple(
+            ListedStation.model_construct(**shared | {k: v for k, v in station if v is not None})
+            for station in self.stations or (self.base_station,)
+        )
+
+    @property
+    def clock(self) -> q.Clock:
+        """What the request says of its clocks."""
+        if any(station.clock_bias_s is not None for station in self.stations or ()):
+            return "per_station"
+        return "synchronized" if self.clock_bias_s is None else "unknown"
 
     @property
     def wavelength_m(self) -> float:
@@ -171,118 +190,34 @@ class SimulationRequest(Input):
         return 1 / (self.spacing_hz * comb(self.indices)[1])
 
     @property
-    def rx_tx_elements(self) -> tuple[int, int]:
-        station, device = self.base_station.array.elements, self.device.array.elements
-        return (device, station) if self.link == "downlink" else (station, device)
+    def window_m(self) -> float:
+        return self.window_s * self.speed_of_light_m_s
 
     @property
     def symbol_count(self) -> int:
         return self.symbols or _PAPER_SYMBOLS
 
     @property
+    def rx_tx_elements(self) -> tuple[int, int]:
+        """The antennas that receive and that transmit, on the link with the first station."""
+        rx, tx = self.rx_and_tx(self.resolved_stations[0])
+        return rx.antennas, tx.antennas
+
+    @property
     def scene(self) -> Scene:
-        bias_s = self.clock_bias_s
+        """The first station's scene as seen from above, without the map."""
+        station, bias_s = self.resolved_stations[0], self.clock_bias_s
         return Scene(
-            self.device.position_m,
+            self.device.position_m[:2],
             self.device.orientation_rad,
-            tuple(scatterer.position_m for scatterer in self.scatterers),
-            self.line_of_sight,
+            tuple(scatterer.position_m[:2] for scatterer in station.scatterers or ()),
+            bool(station.line_of_sight),
             None if bias_s is None else bias_s * self.speed_of_light_m_s,
-            self.base_station.position_m,
-            self.base_station.orientation_rad,
+            station.position_m[:2],
+            station.orientation_rad,
         )
 
-
-def _check_combinations(setup: SimulationRequest) -> None:
-    for first, second in (
-        ("subcarrier_spacing_hz", "bandwidth_hz"),
-        ("subcarriers", "subcarrier_indices"),
-    ):
-        if getattr(setup, first) is not None and getattr(setup, second) is not None:
-            raise InvalidRequest.at(f"/{second}", f"expected {first} or {second}, got both")
-    if setup.subcarrier_indices is not None and setup.subcarrier_spacing_hz is None:
-        raise InvalidRequest.at("/subcarrier_spacing_hz", "required with subcarrier_indices")
-    if setup.spacing_hz < q.SUBCARRIER_SPACING_HZ.low:
-        raise InvalidRequest.at(
-            "/bandwidth_hz",
-            f"expected at least {q.SUBCARRIER_SPACING_HZ.low:g} Hz a subcarrier, got "
-            f"{setup.spacing_hz:.4g} (kHz or MHz? The unit is Hz)",
-        )
-    for name in ("symbols", "chains"):
-        if setup.sounding == "channel-estimate" and getattr(setup, name) is not None:
-            raise InvalidRequest.at(f"/{name}", "a channel estimate has none; leave it out")
-    if setup.chains is not None and setup.chains > (rx := setup.rx_tx_elements[0]):
-        message = f"expected at most the receiver's {rx} elements, got {setup.chains}"
-        raise InvalidRequest.at("/chains", message)
-
-
-def _check_sizes(setup: SimulationRequest) -> None:
-    count, (rx, tx) = len(setup.indices), setup.rx_tx_elements
-    span = int(comb(setup.indices)[0].max()) + 1
-    paths = len(setup.scatterers) + setup.line_of_sight
-    shapes = {"subcarriers x receive elements x transmit elements": (count, rx, tx)}
-    if setup.sounding != "channel-estimate":
-        symbols, pilot_sets = setup.symbol_count, 1 if setup.sounding == "beam-sweep" else count
-        shapes = {
-            "subcarriers x receive chains x symbols": (count, setup.chains or rx, symbols),
-            "subcarriers x transmit elements x symbols": (pilot_sets, tx, symbols),
-            "receive elements x chains x symbols": (rx, setup.chains or 0, symbols),
-            # Not an array, but what the bounds cost: this holds them to a second or two.
-            "paths x subcarriers x symbols": (paths, count, symbols),
-        }
-    sizes = [(name, shape, MAX_SAMPLES) for name, shape in shapes.items()]
-    grid = "subcarrier span (in comb steps) x receive elements x transmit elements"
-    for name, shape, most in [*sizes, (grid, (span, rx, tx), limits.MAX_GRID_POINTS)]:
-        if math.prod(shape) > most:
-            came = " x ".join(map(str, shape))
-            raise InvalidRequest.at("", f"expected at most {most} for {name}, got {came}")
-
-
-def _check_places(setup: SimulationRequest) -> None:
-    station, device = setup.base_station, setup.device
-    if not setup.line_of_sight and not setup.scatterers:
-        message = "with the direct path blocked there is no path at all; add a scatterer"
-        raise InvalidRequest.at("/scatterers", message)
-    _check_apart("/device/position_m", device.position_m, "station", station.position_m)
-    for number, scatterer in enumerate(setup.scatterers):
-        pointer = f"/scatterers/{number}/position_m"
-        _check_apart(pointer, scatterer.position_m, "station", station.position_m)
-        _check_apart(pointer, scatterer.position_m, "device", device.position_m)
-    x, y = np.subtract(device.position_m, station.position_m)
-    off_broadside = abs(math.remainder(math.atan2(y, x) - station.orientation_rad, math.tau))
-    if off_broadside >= math.pi / 2:
-        raise InvalidRequest.at(
-            "/device/position_m",
-            f"expected a place in front of the station, got one {math.degrees(off_broadside):.0f} "
-            "degrees off its broadside. A linear array cannot tell behind from in front: move "
-            "the device or turn the station",
-        )
-
-
-def _check_apart(pointer: str, point: q.Point, name: str, array_position: q.Point) -> None:
-    if (distance := math.dist(point, array_position)) < MIN_DISTANCE_M:
-        message = f"expected at least {MIN_DISTANCE_M} m from the {name}, got {distance:.3g} m"
-        raise InvalidRequest.at(pointer, message)
-
-
-def _check_delays(setup: SimulationRequest) -> None:
-    station, device = setup.base_station.position_m, setup.device.position_m
-    lengths = {"/device/position_m": math.dist(station, device)}
-    for number, scatterer in enumerate(setup.scatterers):
-        legs = math.dist(station, scatterer.position_m), math.dist(scatterer.position_m, device)
-        lengths[f"/scatterers/{number}/position_m"] = sum(legs)
-    window_m = setup.window_s * setup.speed_of_light_m_s
-    for pointer, length in lengths.items():
-        if length >= window_m:
-            raise InvalidRequest.at(
-                pointer,
-                f"expected a path shorter than the delay window of {window_m:.4g} m, got "
-                f"{length:.4g} m. Move it closer, or space the subcarriers more narrowly",
-            )
-    half_s = setup.window_s / 2
-    if setup.clock_bias_s is not None and not -half_s < setup.clock_bias_s <= half_s:
-        raise InvalidRequest.at(
-            "/clock_bias_s",
-            f"expected within {half_s:.4g} s of zero, which is half the delay window, got "
-            f"{setup.clock_bias_s:.4g}. Samples show a bias only modulo that window",
-        )
+    def rx_and_tx(self, station: SimulatedStation) -> tuple[Array, Array]:
+        """The array that receives on the link with this station, and the one that transmits."""
+        arrays = self.device.array, station.array
+        return arrays if self.link == "downlink" else arrays[::-1]

@@ -4,6 +4,7 @@ import json
 import math
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -212,3 +213,34 @@ def test_a_scene_that_cannot_be_simulated_is_refused_with_the_cause(setup, point
 def test_what_the_api_process_imports_loads_no_scipy():
     program = "import sys, anmloc.plot, anmloc.simulation; sys.exit('scipy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", program]).returncode == 0
+
+
+@pytest.mark.parametrize(
+    ("setup", "first", "last"),
+    [
+        ({}, -3.8894173e-05 + 3.479211e-05j, -0.0001811566 + 5.0343257e-05j),
+        ("paper", -3.8894173e-05 + 3.479211e-05j, -0.0001811566 + 5.0343257e-05j),
+        (
+            json.loads((Path(__file__).parents[2] / "examples/scene.json").read_text()),
+            -6.114442e-06 - 3.0099129e-05j,
+            2.3129174e-05 - 1.3477613e-05j,
+        ),
+        (
+            {"sounding": "beam-sweep", "chains": 2, "seed": 7, "line_of_sight": False},
+            2.1335704e-06 + 0.00017191113j,
+            0.0001354876 - 0.00025725953j,
+        ),
+    ],
+)
+def test_a_kept_scene_gives_the_samples_that_it_gave_in_release_0_1(setup, first, last):
+    received = simulate(setup).request.received
+    np.testing.assert_allclose(received.ravel()[[0, -1]], [first, last], rtol=1e-6)
+
+
+def test_a_set_up_tells_its_plane_geometry_and_its_antennas():
+    setup = SimulationRequest(**SMALL, clock_bias_s=1e-8)
+    expected = traced(simulate(setup).request, 10, 6, -2.0, 1e-8 * C, 2, 7, 13, -3) * (C, 1, 1)
+    expected[:, 1:] = np.angle(np.exp(1j * expected[:, 1:]))
+    np.testing.assert_allclose(setup.scene.paths(), expected)
+    np.testing.assert_allclose(setup.scene.state(), [7, 8, -2, 1e-8 * C, -1, 9, 10, -1])
+    assert setup.rx_tx_elements == (5, 6)

@@ -18,14 +18,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "scene",
         nargs="?",
         metavar="SCENE",
-        help="JSON file with the body of /v1/simulations, or - for standard input "
-        "(default: the paper's scene)",
+        help="JSON file with the body of /v1/simulations, - for standard input, or one of the "
+        "names paper, mast, three-stations and street-corner (default: paper)",
     )
     parser.add_argument(
         "--snr-db", type=float, metavar="DB", help="SNR per sample (default: the scene's, or 10)"
     )
     parser.add_argument(
         "--seed", type=int, help="chooses pilots, phases and noise (default: the scene's, or 0)"
+    )
+    parser.add_argument(
+        "--send-map",
+        action=argparse.BooleanOptionalAction,
+        help="whether the request carries the scene's map (default: as the scene says)",
     )
     parser.add_argument(
         "--with-truth",
@@ -42,7 +47,7 @@ def run(args: argparse.Namespace) -> int:
     from anmloc.simulation import SimulationRequest, simulate
 
     scene = validate(SimulationRequest, _read_scene(args.scene))
-    flags = {"snr_db": args.snr_db, "seed": args.seed}
+    flags = {"snr_db": args.snr_db, "seed": args.seed, "send_map": args.send_map}
     given = {name: value for name, value in flags.items() if value is not None}
     simulation = simulate(scene.model_copy(update=given))
     document = simulation.to_json()
@@ -57,16 +62,21 @@ def run(args: argparse.Namespace) -> int:
 
 def _read_scene(name: str | None) -> Any:
     from anmloc.request.wire import parse_json
+    from anmloc.simulation import SCENE_NAMES, named_scene
 
     if name is None:
         return {}
-    return parse_json(sys.stdin.buffer.read() if name == "-" else Path(name).read_bytes())
+    if name == "-":
+        return parse_json(sys.stdin.buffer.read())
+    if name in SCENE_NAMES and not Path(name).is_file():
+        return named_scene(name)
+    return parse_json(Path(name).read_bytes())
 
 
 def _summary(simulation: Simulation) -> str:
-    (x, y), bound = simulation.truth.position_m, simulation.crlb
-    facing = math.degrees(simulation.truth.orientation_rad)
-    truth = f"The device is at ({x:g}, {y:g}) m and faces {facing:.2f}°"
+    truth, bound = simulation.truth, simulation.crlb
+    place = ", ".join(f"{coordinate:g}" for coordinate in truth.position_m)
+    text = f"The device is at ({place}) m and faces {math.degrees(truth.orientation_rad):.2f}°"
     if bound is None:
-        return f"{truth}; these paths cannot fix its position."
-    return f"{truth}; the bound on its position is {bound.position_m:.2g} m."
+        return f"{text}; these paths cannot fix its position."
+    return f"{text}; the bound on its position is {bound.position_m:.2g} m."
