@@ -1,99 +1,146 @@
-"""The speed benchmark's cases: seeded captures of five kinds of sounding."""
+"""The speed benchmark's cases: seeded requests, each with the place where its device truly is."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from anmloc.model.arrays import Antennas
-from anmloc.model.numerics import Integers, Reals, wrap
-from anmloc.model.radio import Radio
-from anmloc.model.simulator import flat_frequencies, observe, random_phases
-from anmloc.model.sounding import Sounding
-from anmloc.request.quantities import SPEED_OF_LIGHT_M_S
-from anmloc.request.types import Array, BaseStation, Device, Request
+from anmloc.errors import InvalidRequest
+from anmloc.model.numerics import Complexes
+from anmloc.request.types import Request, StationsRequest
 from anmloc.result import Point
-from anmloc.simulation import simulate
+from anmloc.simulation import SimulationRequest, simulate
+from anmloc_service.benchmark import scenes
 
 _NR_FR2 = {"carrier_hz": 28e9, "subcarrier_spacing_hz": 120e3, "steering": "3gpp"}
-
-ROOM_M = 12.0, 8.0
-_ROOM_STATION = BaseStation(position_m=(1.5, 2.5), orientation_rad=0.3, array=Array(elements=16))
-_ROOM_SUBCARRIERS, _ROOM_SPACING_HZ = 64, 6.25e6
-_ROOM_SNR_DB = 20.0
-_BOUNCE_LOSS_DB = 6.0
+# A flaw does most harm where it stands far above the noise.
+_FLAWED_SNR_DB = 30
 
 
 @dataclass(frozen=True)
-class Capture:
+class Trial:
     """A request that gives neither the number of paths nor the noise, and the true position."""
 
-    request: Request
+    request: Request | StationsRequest
     position_m: Point
 
 
-def _paper_scene(**radio: Any) -> Callable[[int], Capture]:
-    def capture(seed: int) -> Capture:
-        simulation = simulate({"seed": seed, **radio})
-        return Capture(simulation.request, simulation.truth.position_m)
-
-    return capture
+Case = Callable[[np.random.Generator], Trial]
+_Scene = Callable[[np.random.Generator], scenes.Scene]
+_Flaw = Callable[[Request, np.random.Generator], dict[str, Complexes]]
 
 
-def _arrays(station: int, device: int) -> dict[str, Any]:
+def _simulated(scene: _Scene, rng: np.random.Generator, **changes: Any) -> Trial:
+    setup = SimulationRequest(**scene(rng), seed=int(rng.integers(2**32)))
+    # Unchecked, since the simulator's limit on the samples is lower than a request's.
+    simulation = simulate(setup.unchecked_copy(changes))
+    return Trial(simulation.request, simulation.truth.position_m)
+
+
+def _case(scene: _Scene, **changes: Any) -> Case:
+    return partial(_simulated, scene, **changes)
+
+
+def _papers(**radio: Any) -> _Scene:
+    return lambda _: radio
+
+
+def _lines(station: int, device: int) -> dict[str, Any]:
     return {
         "base_station": {"array": {"elements": station}},
         "device": {"array": {"elements": device}},
     }
 
 
-def room_paths(station: Point, device: Point) -> tuple[Reals, Integers]:
-    """By mirror images: the direct path, 4 single and 8 double bounces off the room's walls.
-
-    Rows of (length, bearing from the station, bearing from the device), and each one's bounces.
-    """
-    tiles = np.array([(i, j) for i in range(-2, 3) for j in range(-2, 3) if abs(i) + abs(j) <= 2])
-    mirrored = tiles % 2 == 1
-    legs = tiles * ROOM_M + np.where(mirrored, np.subtract(ROOM_M, device), device) - station
-    backs = np.where(mirrored, legs, -legs)
-    bearings = [np.arctan2(each[:, 1], each[:, 0]) for each in (legs, backs)]
-    return np.column_stack([np.hypot(*legs.T), *bearings]), abs(tiles).sum(axis=1)
+def _in_the_city(walls: int, rng: np.random.Generator, **changes: Any) -> Trial:
+    """Places that no path reaches are drawn again. The samples do not depend on `walls`."""
+    while True:
+        with suppress(InvalidRequest):
+            trial = _simulated(scenes.side_street, rng, **changes)
+            break
+    return _changed(trial, {"map": scenes.city(walls, rng)})
 
 
-def _room(seed: int) -> Capture:
-    """A channel estimate of a device anywhere in the room's far half, facing any way."""
-    rng, array = np.random.default_rng(seed), _ROOM_STATION.array
-    x, y = rng.uniform((ROOM_M[0] / 2, 1), np.subtract(ROOM_M, 1))
-    paths, bounces = room_paths(_ROOM_STATION.position_m, (x, y))
-    paths[:, 1:] = wrap(paths[:, 1:] - (_ROOM_STATION.orientation_rad, rng.uniform(-np.pi, np.pi)))
-    gains = random_phases(rng, len(paths)) * 10 ** (-_BOUNCE_LOSS_DB * bounces / 20) / paths[:, 0]
-    line = Antennas.line(array.antennas)
-    sounding = Sounding(np.arange(_ROOM_SUBCARRIERS), line.aperture(), line.aperture())
-    frequencies = flat_frequencies(Radio(SPEED_OF_LIGHT_M_S / _ROOM_SPACING_HZ, line, line), paths)
-    received, _ = observe(sounding, frequencies, gains, _ROOM_SNR_DB, rng)
-    request = Request(
-        carrier_hz=28e9,
-        subcarrier_spacing_hz=_ROOM_SPACING_HZ,
-        base_station=_ROOM_STATION,
-        device=Device(array=array),
-        received=received.astype(np.complex64),
-    )
-    return Capture(request, (x, y))
+def _flawed(scene: _Scene, flaw: _Flaw, rng: np.random.Generator) -> Trial:
+    trial = _simulated(scene, rng, snr_db=_FLAWED_SNR_DB)
+    assert isinstance(trial.request, Request)
+    return _changed(trial, flaw(trial.request, rng))
 
 
-CASES: dict[str, Callable[[int], Capture]] = {
-    "paper": _paper_scene(),
-    "tenfold": _paper_scene(subcarriers=150),
-    "uplink": _paper_scene(
-        link="uplink",
-        subcarrier_indices=np.arange(792) * 4,
-        symbols=4,
-        **_arrays(64, 4),
-        **_NR_FR2,
-    ),
-    "carrier": _paper_scene(subcarriers=3276, symbols=8, **_arrays(32, 4), **_NR_FR2),
-    "room": _room,
+def _changed(trial: Trial, fields: dict[str, Any]) -> Trial:
+    return Trial(trial.request.model_copy(update=fields), trial.position_m)
+
+
+def _chain_phases(request: Request, rng: np.random.Generator) -> dict[str, Complexes]:
+    errors = rng.normal(0, np.radians(30), (request.received.shape[1], 1))
+    return {"received": request.received * np.exp(1j * errors).astype(np.complex64)}
+
+
+def _band_phases(request: Request, rng: np.random.Generator) -> dict[str, Complexes]:
+    errors = rng.normal(0, np.radians(30), (len(request.received), 1, 1))
+    return {"received": request.received * np.exp(1j * errors).astype(np.complex64)}
+
+
+def _shuffled_pilots(request: Request, rng: np.random.Generator) -> dict[str, Complexes]:
+    assert request.pilots is not None
+    return {"pilots": rng.permutation(request.pilots, axis=1)}
+
+
+def _foreign_pilots(request: Request, rng: np.random.Generator) -> dict[str, Complexes]:
+    assert request.pilots is not None
+    return {"pilots": rng.permutation(request.pilots, axis=0)}
+
+
+_TENFOLD = _papers(subcarriers=150)
+_UPLINK = _papers(
+    link="uplink", subcarrier_indices=np.arange(792) * 4, symbols=4, **_lines(64, 4), **_NR_FR2
+)
+
+CASES: dict[str, Case] = {
+    "paper": _case(_papers()),
+    "tenfold": _case(_TENFOLD),
+    "uplink": _case(_UPLINK),
+    "carrier": _case(_papers(subcarriers=3276, symbols=8, **_lines(32, 4), **_NR_FR2)),
+    "room": _case(scenes.flat_room),
+    "handset": _case(scenes.handset),
+    "city": partial(_in_the_city, 1300),
+    "panels": _case(scenes.panels),
+    "office": _case(scenes.office),
 }
+
+# Each of these is a case above, under the name before the comma, with one thing changed.
+FLAWED: dict[str, Case] = {
+    "handset, chains' phases off by 30°": partial(_flawed, scenes.handset, _chain_phases),
+    "handset, subcarriers' phases off by 30°": partial(_flawed, scenes.handset, _band_phases),
+    "panels, chains' phases off by 30°": partial(_flawed, scenes.panels, _chain_phases),
+    "tenfold, pilots of the wrong antennas": partial(_flawed, _TENFOLD, _shuffled_pilots),
+    "tenfold, pilots of the wrong subcarriers": partial(_flawed, _TENFOLD, _foreign_pilots),
+}
+_NARROWER: dict[str, Any] = {"subcarriers": 2560, "subcarrier_spacing_hz": 78.125e3}
+LARGER: dict[str, Case] = {
+    "handset, 2,560 subcarriers": _case(scenes.handset, **_NARROWER),
+    "city, 2,560 subcarriers": partial(_in_the_city, 1300, **_NARROWER),
+    "panels, 2,560 subcarriers": _case(scenes.panels, **_NARROWER),
+    "office, 2,560 subcarriers": _case(
+        scenes.office, subcarriers=2560, subcarrier_spacing_hz=2e9 / 2560
+    ),
+}
+STATIONS: dict[str, Case] = {
+    f"{count} stations": _case(partial(scenes.ring_of_stations, count=count))
+    for count in (2, 4, 8, 16)
+}
+WALLS: dict[str, Case] = {
+    f"{count:,} walls": partial(_in_the_city, count) for count in (200, 1300, 5000, 20_000)
+}
+
+SERIES = {"flawed": FLAWED, "larger": LARGER, "stations": STATIONS, "walls": WALLS}
+
+
+def usual_case(name: str) -> str:
+    """The one of `CASES` that a flawed or larger case departs from."""
+    return name.partition(",")[0]

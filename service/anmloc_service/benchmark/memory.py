@@ -10,7 +10,7 @@ from pathlib import Path
 from types import FrameType
 
 import anmloc
-from anmloc.request.types import Request
+from anmloc.request.types import Request, StationsRequest
 from anmloc.simulation import simulate
 
 _STAGES = ("channel", "geometry")
@@ -58,7 +58,7 @@ def warm_up(method: str) -> None:
     anmloc.localize(small.model_copy(update={"method": method}))
 
 
-def measure(request: Request) -> Memory:
+def measure(request: Request | StationsRequest) -> Memory:
     """Meant for a fresh process, whose peak is then this request's."""
     warm_up(request.method)
     watch = _StageWatch()

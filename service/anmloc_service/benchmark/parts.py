@@ -6,8 +6,10 @@ import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
-from anmloc_service.benchmark import accuracy, figure, processes, speed, tables
+from anmloc_service.benchmark import accuracy, figure, processes, speed
+from anmloc_service.benchmark.accuracy_tables import accuracy_report
 from anmloc_service.benchmark.service import run_service_benchmark
+from anmloc_service.benchmark.speed_tables import speed_report
 
 
 def run_accuracy(
@@ -27,14 +29,14 @@ def run_accuracy(
     table, picture = output / "accuracy.csv", output / "accuracy.png"
     accuracy.write_csv(points, table)
     figure.draw(points, picture)
-    return f"{tables.accuracy_report(points)}\n\nWrote {picture} and {table}."
+    return f"{accuracy_report(points)}\n\nWrote {picture} and {table}."
 
 
 def run_speed(
     methods: Sequence[str], seed: int, cases: Sequence[str], captures: int, repeats: int
 ) -> str:
     cases, methods = list(dict.fromkeys(cases)), list(dict.fromkeys(methods))
-    return tables.speed_report(speed.measure(cases, methods, captures, repeats, seed), methods)
+    return speed_report(speed.measure(cases, methods, captures, repeats, seed), methods)
 
 
 def run_service() -> str:

@@ -69,7 +69,8 @@ def score(simulation: Simulation, result: Result | None) -> Outcome:
     """What a method did not report costs it the error of a blind guess, so refusing never pays."""
     truth, crlb = simulation.truth, simulation.crlb
     assert crlb is not None
-    position, orientation = simulation.request.base_station.position_m, TURN * _UNIFORM
+    station = simulation.request.resolved_captures[0].base_station
+    position, orientation = station.position_m, TURN * _UNIFORM
     has_fix = False
     if result and result.position_m is not None and result.orientation_rad is not None:
         has_fix, position = True, result.position_m

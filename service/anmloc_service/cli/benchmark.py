@@ -11,7 +11,10 @@ from typing import Any
 from anmloc.errors import Error
 
 _METHODS = ("anm", "anm-sdp", "dcs-somp")
-_CASES = ("paper", "tenfold", "uplink", "carrier", "room")
+_CASES = (
+    *("paper", "tenfold", "uplink", "carrier", "room", "handset", "city", "panels", "office"),
+    *("flawed", "larger", "stations", "walls"),
+)
 
 # The options that each part takes, with their defaults.
 _DEFAULTS: dict[str, dict[str, Any]] = {
@@ -24,7 +27,7 @@ _DEFAULTS: dict[str, dict[str, Any]] = {
         "jobs": None,
         "output": Path(),
     },
-    "speed": {"methods": _METHODS, "seed": 0, "cases": _CASES, "captures": 5, "repeats": 5},
+    "speed": {"methods": _METHODS, "seed": 0, "cases": _CASES, "captures": 100, "repeats": 2},
     "service": {},
 }
 
@@ -66,9 +69,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
     speed = parser.add_argument_group("speed").add_argument
-    speed("--cases", nargs="+", type=str.lower, choices=_CASES, help="(default: all)")
-    speed("--captures", type=_integer(1), metavar="N", help="of each case (default: 5)")
-    speed("--repeats", type=_integer(1), metavar="N", help="of each capture (default: 5)")
+    speed(
+        "--cases",
+        nargs="+",
+        type=str.lower,
+        choices=_CASES,
+        metavar="CASE",
+        help=f"{', '.join(_CASES)} (default: all)",
+    )
+    speed("--captures", type=_integer(1), metavar="N", help="of each case (default: 100)")
+    speed("--repeats", type=_integer(1), metavar="N", help="of each capture (default: 2)")
 
 
 def run(args: argparse.Namespace) -> int:

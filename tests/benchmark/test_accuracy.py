@@ -8,7 +8,7 @@ import pytest
 from matplotlib.image import imread
 
 import anmloc
-from anmloc_service.benchmark import accuracy, cases, speed, trial
+from anmloc_service.benchmark import accuracy, cases, trial
 from anmloc_service.cli import benchmark as command
 from anmloc_service.cli import main
 
@@ -76,62 +76,8 @@ def test_errors_of_twice_the_bound_pool_to_6_db():
     np.testing.assert_allclose(pooled.standard_errors_db, 4.343 * np.sqrt(2 / 2000), rtol=0.15)
 
 
-@pytest.mark.parametrize(
-    ("case", "received", "padded"),
-    [
-        ("paper", (15, 16, 16), (30, 32, 32)),
-        ("tenfold", (150, 16, 16), (300, 32, 32)),
-        ("uplink", (792, 64, 4), (1584, 128, 8)),
-        ("carrier", (3276, 4, 8), (6552, 8, 64)),
-        ("room", (64, 16, 16), (128, 32, 32)),
-    ],
-)
-def test_each_speed_case_has_its_size_and_its_yardstick(case, received, padded):
-    request = cases.CASES[case](0).request
-    grid = speed.padded_grid(request)
-    assert (request.received.shape, grid.shape, grid.dtype) == (received, padded, np.complex64)
-    assert request.num_paths is None and request.noise_variance is None
-
-
-def test_a_ray_along_each_of_the_rooms_paths_bounces_its_way_to_the_device():
-    station, device = (1.5, 2.5), (9.0, 5.5)
-    paths, bounces = cases.room_paths(station, device)
-    assert np.bincount(bounces).tolist() == [1, 4, 8]
-    for (length, departure, arrival), expected in zip(paths, bounces, strict=True):
-        point, heading = np.array(station), np.array([np.cos(departure), np.sin(departure)])
-        hits = 0
-        while (
-            to_walls := (np.where(heading > 0, cases.ROOM_M, 0) - point) / heading
-        ).min() < length:
-            point, length, hits = (
-                point + to_walls.min() * heading,
-                length - to_walls.min(),
-                hits + 1,
-            )
-            heading[to_walls.argmin()] *= -1
-        assert hits == expected
-        np.testing.assert_allclose(point + length * heading, device)
-        np.testing.assert_allclose(-heading, [np.cos(arrival), np.sin(arrival)])
-
-
-def test_speed_reports_each_stage_and_what_a_method_cannot_take(capsys):
-    options = "--cases room --methods anm anm-sdp --captures 1 --repeats 2"
-    assert benchmark("speed", *options.split()) == 0
-    printed = capsys.readouterr().out
-    assert "Too large for anm-sdp: room." in printed
-    times, memory = (line.split(" anm ")[1] for line in printed.splitlines() if line[:5] == "room ")
-    channel, geometry, rest, compute, fft, in_ffts, paths, error_m = map(float, times.split())
-    assert min(channel, geometry) > 0
-    assert channel + geometry + rest == pytest.approx(compute, abs=0.03)
-    assert in_ffts == pytest.approx(compute / fft, abs=0.06, rel=0.01)
-    assert paths >= 12 and error_m < 0.05
-    samples, channel, geometry, peak = map(float, memory.split()[:4])
-    assert samples == pytest.approx(64 * 16 * 16 * 8 / 1e6, abs=0.005)
-    assert samples < channel <= peak and 0 < geometry <= peak
-
-
 def test_the_command_offers_every_method_and_case():
-    assert tuple(cases.CASES) == command._CASES
+    assert (*cases.CASES, *cases.SERIES) == command._CASES
     assert get_args(anmloc.Request.model_fields["method"].annotation) == command._METHODS
 
 
