@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from anmloc.model.arrays import comb
 from anmloc.model.numerics import Complexes, Integers, Reals
 from anmloc.request.samples import used_subcarriers
 from anmloc.request.types import Array, Capture, RadioRequest
@@ -58,9 +59,8 @@ class Channel:
         matched *= _correction(capture.base_station.array)[..., :, None]
         matched *= _correction(request.device.array)[..., None, :]
         kept = np.flatnonzero(used) if used.any() else np.arange(len(used))
-        offsets = request.indices[kept] - request.indices[kept].min()
-        step = max(1, int(np.gcd.reduce(offsets)))
-        return cls(matched[kept], offsets // step, 1 / (request.spacing_hz * step))
+        positions, step = comb(request.indices[kept])
+        return cls(matched[kept], positions, 1 / (request.spacing_hz * step))
 
     @property
     def span(self) -> int:
