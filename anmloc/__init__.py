@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from anmloc.files.maps import read_map
     from anmloc.pipeline import localize
     from anmloc.pipeline.batch import localize_batch
+    from anmloc.plot import draw
     from anmloc.request.types import (
         Array,
         BaseStation,
@@ -58,6 +59,7 @@ __all__ = [
     "StationPose",
     "StationsRequest",
     "Wall",
+    "draw",
     "localize",
     "localize_batch",
     "read_map",
@@ -85,6 +87,7 @@ _HOMES = {
     "StationPose": "request.types",
     "StationsRequest": "request.types",
     "Wall": "request.types",
+    "draw": "plot",
     "localize": "pipeline",
     "localize_batch": "pipeline.batch",
     "read_map": "files.maps",

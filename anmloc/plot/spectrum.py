@@ -18,7 +18,7 @@ from anmloc.request.types import Array, Capture, RadioRequest
 ANGLES_DEG = np.linspace(-90, 90, 241)
 # A Kaiser window with this parameter has sidelobes of −30 dB, where no window has −13 dB.
 _TAPER = 4.0
-# What the pilots sounded with less than this share of their mean power is not amplified further.
+# Pilots and calibrations are inverted down to this share of their mean power.
 _DAMPING = 0.01
 _LEAST_DELAYS = 1024
 _OVERSAMPLING = 4
@@ -120,8 +120,7 @@ def _scaled(values: Complexes) -> Complexes:
 def _inverse(pilots: Complexes) -> Complexes:
     """Pilots that are not orthogonal would smear each path over all delays if only matched."""
     left, values, right = np.linalg.svd(pilots, full_matrices=False)
-    gains = values / (values**2 + (_DAMPING * np.mean(values**2) or 1.0))
-    inverse: Complexes = ((left * gains[..., None, :]) @ right).conj().mT
+    inverse: Complexes = ((left * _reciprocal(values)[..., None, :]) @ right).conj().mT
     return inverse
 
 
@@ -129,6 +128,11 @@ def _correction(array: Array) -> Complexes:
     """What undoes the array's calibration, and silences its dead chains."""
     if array.calibration is None:
         return np.ones(1, complex)
-    response = _scaled(array.calibration)
-    correction: Complexes = np.divide(1, response, out=np.zeros_like(response), where=response != 0)
-    return correction
+    return _reciprocal(_scaled(array.calibration))
+
+
+def _reciprocal(values: Complexes) -> Complexes:
+    """1 / value, which falls back to 0 where a value is so small that it would amplify noise."""
+    powers = abs(values) ** 2
+    reciprocals: Complexes = values.conj() / (powers + (_DAMPING * powers.mean() or 1.0))
+    return reciprocals

@@ -49,7 +49,7 @@ def test_matplotlib_is_imported_late_and_a_notebook_needs_no_pyplot():
     program = """
 import sys, anmloc, anmloc.plot
 assert "matplotlib" not in sys.modules
-figure = anmloc.plot.draw({"paths": []}, anmloc.Result.model_validate_json(sys.argv[1]))
+figure = anmloc.draw({"paths": []}, anmloc.Result.model_validate_json(sys.argv[1]))
 assert figure._repr_png_().startswith(b"\\x89PNG")
 assert not {"matplotlib.pyplot", "scipy"} & sys.modules.keys()
 """

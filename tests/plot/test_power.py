@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import anmloc
-from anmloc.plot import draw
+from anmloc import draw
 from plot import results
 from plot.reading import Panel, legend
 

@@ -7,7 +7,7 @@ import math
 import numpy as np
 import pytest
 
-from anmloc.plot import draw
+from anmloc import draw
 from plot import results
 from plot.reading import Panel, legend
 from plot.results import DEVICE, ELLIPSE, FACING, KINDS, SCATTERERS

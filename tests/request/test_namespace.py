@@ -9,7 +9,7 @@ import anmloc
 from anmloc import errors
 
 PUBLIC = {
-    *("localize", "localize_batch", "Client", "Result"),
+    *("localize", "localize_batch", "draw", "Client", "Result"),
     *("Request", "BaseStation", "Device", "Array", "PathLoss"),
     *("PathsRequest", "StationPose", "GivenPath", "PathStd"),
     *("StationsRequest", "Capture", "BatchRequest", "DevicePose", "Map", "Wall", "read_map"),
