@@ -11,6 +11,7 @@ from anmloc_worker.embedded import embedded_redis
 from anmloc_worker.pool import Pool, StopSignals
 from anmloc_worker.processes import Child, Family, child_environment, python_module, stop
 from anmloc_worker.settings import Settings, SetupError
+from anmloc_worker.store.upkeep import require_fit
 
 _BACKLOG = 2048
 _API_STOP_PATIENCE_S = 10.0
@@ -26,6 +27,8 @@ def serve(host: str, port: int, workers: int) -> None:
         if redis_url is None:
             redis = stack.enter_context(embedded_redis(family, settings.data_dir))
             redis_url, children = redis.url, [redis.child]
+        else:
+            require_fit(redis_url)
         api = Child(
             "api",
             lambda: family.start(
@@ -35,16 +38,18 @@ def serve(host: str, port: int, workers: int) -> None:
             ),
         )
         stack.callback(lambda: stop(api.process, _API_STOP_PATIENCE_S))
-        pool = Pool(family, redis_url, workers)
+        pool = Pool(family, redis_url, workers, settings.job_timeout_s)
         _announce(listener, settings)
         pool.run(signals, [*children, api])
 
 
 def work(workers: int) -> None:
-    redis_url, signals = Settings.from_environment().required_redis_url(), StopSignals()
+    settings, signals = Settings.from_environment(), StopSignals()
+    redis_url = settings.required_redis_url()
     log.configure()
+    require_fit(redis_url)
     with Family() as family:
-        Pool(family, redis_url, workers).run(signals)
+        Pool(family, redis_url, workers, settings.job_timeout_s).run(signals)
 
 
 def _listen(host: str, port: int) -> socket.socket:

@@ -1,5 +1,6 @@
 """Real services, pools and Redis servers that a test may kill, stop and start again."""
 
+import base64
 import json
 import signal
 import socket
@@ -11,6 +12,7 @@ from itertools import count
 from pathlib import Path
 
 import httpx
+import numpy as np
 import psutil
 from prometheus_client.parser import text_string_to_metric_families
 from redis import RedisError
@@ -19,7 +21,7 @@ from anmloc_service.api.schema import EXAMPLE_REQUEST
 from anmloc_service.launch import announced_url, isolated_environment
 from anmloc_worker.embedded import server_binary
 from anmloc_worker.processes import Family, python_module
-from anmloc_worker.store.worker_side import connect
+from anmloc_worker.store.connections import connect
 
 JOBS = "/v1/localizations"
 REQUEST = json.loads(EXAMPLE_REQUEST)
@@ -56,6 +58,15 @@ def is_gone(process):
 def free_port():
     with socket.create_server(("127.0.0.1", 0)) as listener:
         return listener.getsockname()[1]
+
+
+def capture(subcarriers, antennas=4, snapshots=(), **fields):
+    """A request of the given size, whose channel is one path at broadside."""
+    shape = [*snapshots, subcarriers, antennas, antennas]
+    samples = base64.b64encode(np.ones(shape, "<c8")).decode()
+    end = {"array": {"elements": antennas}}
+    array = {"base64": samples, "dtype": "complex64", "shape": shape}
+    return REQUEST | {"base_station": end, "device": end, "received": array} | fields
 
 
 def problem(response, status):
@@ -138,14 +149,18 @@ class Command:
 
 class TcpRedis:
     def __init__(self, family, folder, password=None):
-        self._family, self._folder, self.port = family, folder, free_port()
+        self._family, self.port = family, free_port()
+        self._folder = folder / f"redis-{self.port}"
+        self._folder.mkdir()
         self._password = ["--requirepass", password] if password else []
         self.url = f"redis://{f':{password}@' if password else ''}127.0.0.1:{self.port}/0"
+        self.socket = self._folder / "s"
         self.client = connect(self.url)
         self.start()
 
     def start(self):
         command = [server_binary(), "--bind", "127.0.0.1", "--port", str(self.port)]
+        command += ["--unixsocket", "s", "--repl-diskless-sync-delay", "0"]
         command += ["--appendonly", "yes", "--save", "", *self._password]
         self.process = self._family.start(command, cwd=self._folder, stdout=subprocess.DEVNULL)
         until(self._answers)
@@ -180,7 +195,7 @@ class Site(ExitStack):
         self.callback(server.client.close)
         return server
 
-    def run(self, *arguments, **settings):
+    def run(self, *arguments, wrapper=(), **settings):
         environment = isolated_environment(
             {"ANMLOC_DATA_DIR": str(self.folder), "TEST_GATE": str(self._gate)}
             | {"PYTHONPATH": str(Path(__file__).with_name("faults"))}
@@ -189,7 +204,7 @@ class Site(ExitStack):
         log_file = self.folder / f"log-{next(self._numbers)}"
         with log_file.open("wb") as log:
             process = self.family.start(
-                python_module("anmloc_service", *arguments),
+                [*wrapper, *python_module("anmloc_service", *arguments)],
                 env=environment,
                 stdout=subprocess.PIPE,
                 stderr=log,

@@ -1,6 +1,5 @@
 """Limits on the queue, on what is kept, and on bodies."""
 
-import base64
 import gzip
 import json
 import socket
@@ -10,21 +9,12 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from rq import Queue
-from rq.serializers import JSONSerializer
 
 from anmloc_service.api import body
 from anmloc_worker.problem import Problem
-from anmloc_worker.store.records import FAST_QUEUE
-from service.harness import JOBS, REQUEST, problem, until
+from service.harness import JOBS, REQUEST, capture, problem, until
 
 MIB = 2**20
-
-
-def capture(subcarriers):
-    samples = base64.b64encode(np.ones((subcarriers, 4, 4), "<c8")).decode()
-    array = {"base64": samples, "dtype": "complex64", "shape": [subcarriers, 4, 4]}
-    return REQUEST | {"received": array}
 
 
 @pytest.fixture(scope="module")
@@ -66,6 +56,14 @@ def test_a_queue_full_of_bytes_answers_429_but_takes_any_job_alone(small):
     assert small.metric("anmloc_queue_bytes") == 0
 
 
+def test_posts_at_the_same_moment_do_not_overfill_the_queue(small):
+    with ThreadPoolExecutor(12) as threads:
+        answers = list(threads.map(lambda _: post(small, REQUEST), range(12)))
+    assert sorted(answer.status_code for answer in answers) == [202] * 3 + [429] * 9
+    for answer in filter(lambda answer: answer.is_success, answers):
+        small.delete(answer.headers["location"])
+
+
 def test_a_malformed_request_is_never_queued(small):
     problem(post(small, REQUEST | {"carrier_hz": 60}), 422)
     assert small.metric("anmloc_queue_depth") == 0
@@ -78,15 +76,6 @@ def test_a_deletion_ends_the_wait_for_that_job(small):
         time.sleep(0.2)
         small.delete(f"{JOBS}/{job}")
         problem(waiting.result(30), 404)
-
-
-def test_rqs_own_tools_see_a_queued_job(site):
-    redis = site.redis()
-    _, api = site.serve(workers=0, redis_url=redis.url)
-    job = api.submit()
-    [ticket] = Queue(FAST_QUEUE, redis.client, serializer=JSONSerializer).jobs
-    assert (ticket.id, ticket.func_name) == (job, "anmloc_worker.tasks.perform")
-    assert ticket.is_queued
 
 
 def start_upload(api, length, sent):
@@ -155,14 +144,32 @@ def test_the_api_answers_while_a_large_body_is_parsed(site):
     assert post(api, large).status_code == 202
 
 
+def test_the_api_keeps_no_samples_of_a_post_that_waits_or_was_refused(site):
+    size, waiting = 32 * MIB, 4
+    serve, api = site.serve(workers=0, max_queued=waiting)
+    [process] = serve.children("anmloc_service.api ")
+    content = json.dumps(capture(1024, 64)).encode()
+    before = process.memory_info().rss
+
+    with ThreadPoolExecutor(waiting) as threads:
+        posts = [threads.submit(api.post, f"{JOBS}?wait=60", content=content) for _ in range(4)]
+        until(lambda: api.metric("anmloc_queue_bytes") > waiting * size)
+        for _ in range(2):
+            problem(api.post(JOBS, content=content), 429)
+        until(lambda: process.memory_info().rss < before + size, patience_s=10)
+        assert not any(post.done() for post in posts)
+        process.terminate()  # which ends the waits
+    assert [post.result().status_code for post in posts] == [202] * waiting
+
+
 def test_samples_go_when_a_job_ends_and_the_rest_after_its_time(site):
     redis = site.redis()
     _, api = site.serve(redis_url=redis.url, result_ttl_s=2)
     key = {"idempotency-key": "once"}
     job = api.post(JOBS, json=REQUEST, headers=key, params={"wait": 60}).json()["id"]
 
-    assert redis.client.keys(f"*{job}*") == [f"anmloc:job:{job}".encode()]
-    assert redis.client.get("anmloc:bytes") == b"0"
+    until(lambda: redis.client.get("anmloc:bytes") == b"0")
+    assert not redis.client.keys("*payload*")
 
     until(lambda: api.get(f"{JOBS}/{job}").status_code == 404)
     until(lambda: not redis.client.keys(f"*{job}*") + redis.client.keys("*idempotency*"))

@@ -104,7 +104,7 @@ def test_a_body_that_is_not_json_gets_its_cause(api, content, headers, cause):
     [
         (JOBS, REQUEST | {"carrier_hz": float("nan")}, "/carrier_hz"),
         (JOBS, REQUEST | {"device": {"array": {"elements": 0}}}, "/device/array/elements"),
-        (f"{JOBS}/from-paths", {"paths": [{"toa_s": 1e-7, "aod_rad": 0}]}, "/paths/0/aoa_rad"),
+        (f"{JOBS}/from-paths", {"paths": [{"aod_rad": 0, "aoa_rad": 0}]}, "/paths/0/toa_s"),
         ("/v1/simulations", {"snr_db": "loud"}, "/snr_db"),
         (f"{JOBS}?wait=61", REQUEST, "wait"),
         (f"{JOBS}?wait=nan", REQUEST, "wait"),
@@ -128,6 +128,7 @@ def test_unknown_routes_methods_and_ids_get_problems(api):
     for verb, path, allowed in (
         ("GET", JOBS, "POST"),
         ("GET", f"{JOBS}/from-paths", "POST"),
+        ("DELETE", f"{JOBS}/batch", "POST"),
         ("PUT", f"{JOBS}/{'0' * 32}", "DELETE, GET"),
     ):
         response = api.request(verb, path)

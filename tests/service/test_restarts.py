@@ -1,10 +1,11 @@
 """The API, the supervisor and the embedded Redis are stopped, killed and started again."""
 
 import signal
+import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 
-from service.harness import JOBS, REQUEST, Fault, is_gone, until
+from service.harness import JOBS, REQUEST, Fault, is_gone, problem, until
 
 
 def test_a_stop_lets_the_running_job_end_and_keeps_all_jobs(site):
@@ -20,6 +21,7 @@ def test_a_stop_lets_the_running_job_end_and_keeps_all_jobs(site):
         serve.process.terminate()
         until(lambda: serve.events("stopping"))
         assert api.job(running)["status"] == "running"
+        assert "worker" in problem(api.get("/readyz"), 503)["detail"]  # it takes no more jobs
         site.open_gate()
         assert serve.process.wait(60) == 0
         assert waiting.result().status_code == 202
@@ -56,6 +58,10 @@ def test_a_killed_api_or_embedded_redis_is_replaced_and_loses_no_job(site):
     running = api.submit(Fault.HELD)
     first_start, queued = api.started(running), api.submit()
 
+    redis_log = site.folder / "redis/log"
+    with redis_log.open("a") as log:
+        log.write("a crash report\n")
+
     for name in ("anmloc_service.api", "valkey-server"):
         [victim] = serve.children(name)
         victim.kill()
@@ -68,6 +74,7 @@ def test_a_killed_api_or_embedded_redis_is_replaced_and_loses_no_job(site):
     assert api.assert_fix(running)["started_at"] == first_start
     api.assert_fix(queued)
     assert [line["role"] for line in serve.events("died")] == ["api", "redis"]
+    assert "a crash report" in redis_log.read_text()
 
     # A second Ctrl-C does not wait for a job.
     api.started(api.submit(Fault.STUCK))
@@ -77,6 +84,23 @@ def test_a_killed_api_or_embedded_redis_is_replaced_and_loses_no_job(site):
     time.sleep(0.6)  # signals closer together count as one
     assert serve.stop(signal.SIGINT) == 0
     assert all(map(is_gone, family))
+
+
+def test_as_pid_1_the_supervisor_collects_the_orphans_of_its_children(site):
+    # A subreaper inherits orphans as PID 1 does, and takes no privilege.
+    subreaper = "import ctypes, os, sys; ctypes.CDLL(None).prctl(36, 1, 0, 0, 0); "
+    subreaper += "os.execv(sys.argv[1], sys.argv[1:])"
+    serve, api = site.serve(workers=0, wrapper=[sys.executable, "-c", subreaper])
+    problem(api.post(JOBS, json=[0] * 100_000), 422)
+    [parser], [its_parent] = serve.children("intake"), serve.children("anmloc_service.api ")
+    parser.suspend()
+
+    its_parent.kill()
+    until(lambda: parser.ppid() == serve.process.pid)
+    parser.kill()
+
+    until(lambda: not parser.is_running(), patience_s=10)  # a zombie counts as running
+    assert until(lambda: serve.events("died"))[0]["status"] == -signal.SIGKILL
 
 
 def test_a_taken_port_or_data_folder_is_refused_in_one_line(site):

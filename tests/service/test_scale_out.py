@@ -1,6 +1,7 @@
 """Two API processes and two pools on one Redis over TCP, with API keys."""
 
 import signal
+import time
 from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 
@@ -51,8 +52,7 @@ def test_a_jobs_end_wakes_those_who_wait_at_either_api(fleet, module_site):
     job = fleet.apis[0].submit(Fault.HELD)
     with ThreadPoolExecutor(4) as threads:
         waits = [threads.submit(api.job, job, wait=60) for api in fleet.apis * 2]
-        record = f"anmloc:job:{job}"
-        until(lambda: len((fleet.redis.client.hget(record, "listeners") or b"").split()) == 2)
+        time.sleep(0.5)  # for the waits to begin
         module_site.open_gate()
         answers = [wait.result(timeout=30) for wait in waits]  # unwoken, they would take 60 s
     assert answers == [fleet.apis[0].assert_fix(job)] * 4
@@ -67,8 +67,9 @@ def test_concurrent_repeats_of_an_idempotency_key_make_one_job(fleet):
         [job] = set(threads.map(post, fleet.apis * 16))
 
     fleet.apis[0].assert_fix(job)
+    until(lambda: job_lines(fleet, [job]))
     assert fleet.apis[0].metric("anmloc_jobs_total") == before + 1
-    assert post(fleet.stranger) != job
+    assert fleet.stranger.assert_fix(post(fleet.stranger))["id"] != job
 
 
 def test_metrics_are_the_totals_of_all_processes(fleet):
@@ -113,7 +114,7 @@ def test_slow_jobs_leave_a_worker_for_fast_ones(fleet, module_site):
 def test_every_v1_route_needs_a_key(fleet, header):
     paths = fleet.keyless.get("/openapi.json").json()["paths"]
     routes = [(verb, path) for path in paths for verb in paths[path] if path.startswith("/v1")]
-    assert len(routes) == 6
+    assert len(routes) == 8
     for verb, path in routes:
         response = fleet.keyless.request(
             verb, path, params={"wait": "x"}, headers={"authorization": header} if header else {}

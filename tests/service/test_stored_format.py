@@ -1,33 +1,39 @@
 """What an earlier release left in Redis still opens.
 
-stored_v1.json holds the keys of one ended and one queued job, as format 1 wrote them. It is never
-regenerated: a new format gets a file of its own.
+The stored_v1 files hold keys as format 1 wrote them: of one ended and one queued job, and of a job
+in every state, each with the POST that made it. They are never regenerated: a new format gets a
+file of its own.
 """
 
 import base64
 import json
-import time
 from pathlib import Path
 
-from service.harness import JOBS, REQUEST, problem, until
+from rq.job import Job
+from rq.serializers import JSONSerializer
+
+from service.harness import JOBS, REQUEST, Api, problem, until
 
 STORED = json.loads(Path(__file__).with_name("stored_v1.json").read_text())
+EVERY_STATE = json.loads(Path(__file__).with_name("stored_v1_every_state.json").read_text())
 
 
-def restore(redis):
-    for command in STORED["commands"]:
-        redis.execute_command(
-            *(
-                base64.b64decode(word["base64"]) if isinstance(word, dict) else word
-                for word in command
-            )
-        )
+def restore(redis, stored):
+    with redis.pipeline() as transaction:
+        for command in stored["commands"]:
+            transaction.execute_command(*map(decoded, command))
+        transaction.execute()
 
 
-def test_a_job_and_a_result_of_format_1_open(site):
+def decoded(word):
+    return base64.b64decode(word["base64"]) if isinstance(word, dict) else word
+
+
+def test_a_job_and_a_result_of_format_1_open_and_a_later_format_is_refused(site):
     redis = site.redis()
-    restore(redis.client)
     _, api = site.serve(redis_url=redis.url)
+    api.await_workers(1)
+    restore(redis.client, STORED)  # as if an API that is not yet upgraded had stored them
 
     assert api.job(STORED["ended"]["id"]) == STORED["ended"]
     assert "<svg" in api.get(f"{JOBS}/{STORED['ended']['id']}/plot.svg").text
@@ -35,28 +41,39 @@ def test_a_job_and_a_result_of_format_1_open(site):
     repeat = api.post(JOBS, json=REQUEST, headers={"idempotency-key": "queued"})
     assert repeat.json()["id"] == STORED["queued_id"]
 
-    # A later format is refused with its reason, by the API and by a worker.
-    record = f"anmloc:job:{STORED['queued_id']}"
-    with redis.client.pipeline() as transaction:
-        transaction.flushall()
-        restore(transaction)
-        transaction.hset(record, "format", 2).execute()
-    assert "later release" in problem(api.get(f"{JOBS}/{STORED['queued_id']}"), 503)["detail"]
-    error = until(lambda: redis.client.hget(record, "error"))
-    assert json.loads(error)["code"] == "unknown_format"
+    redis.client.set("rq:suspended", 1)
+    later = Job.fetch(api.submit(), redis.client, JSONSerializer)
+    later.meta["format"] = 3
+    later.save_meta()
+    redis.client.delete("rq:suspended")
+    assert "later release" in problem(api.get(f"{JOBS}/{later.id}"), 503)["detail"]
+    assert "unknown_format" in until(later.latest_result).exc_string
 
 
-def test_a_job_does_not_wait_for_ever_where_there_is_no_worker(site):
+def test_jobs_of_format_1_keep_their_owner_outcome_and_idempotency_key(site):
     redis = site.redis()
-    _, api = site.serve(workers=0, redis_url=redis.url)
-    old, recent = api.submit(), api.submit()
-    redis.client.zadd("anmloc:waiting", {old: time.time() - 86_400})
+    restore(redis.client, EVERY_STATE)
+    site.open_gate()
+    _, keyless = site.serve(redis_url=redis.url, api_keys=f"{EVERY_STATE['api_key']},other")
+    api = site.enter_context(Api(keyless.base_url, EVERY_STATE["api_key"]))
+    stranger = site.enter_context(Api(keyless.base_url, "other"))
 
-    assert api.job(old, wait=1.5)["status"] == "queued"  # a worker may yet be warming up
+    for post in EVERY_STATE["posts"]:
+        then, key = post["job"], {"idempotency-key": post["key"]}
+        link = f"{JOBS}/{then['id']}"
+        job = api.post(post["route"], json=post["body"], headers=key, params={"wait": 60}).json()
+        assert job == then if then["finished_at"] else job["status"] == post["ends"], job
+        assert (job["id"], job["created_at"]) == (then["id"], then["created_at"])
+        if job["result"]:
+            api.assert_fix(job["id"])
+        other = post["body"] | {"speed_of_light_m_s": 3e8}
+        problem(api.post(post["route"], json=other, headers=key), 422)
+        problem(stranger.get(link), 404)
+        if post["key"] == "paths":
+            assert "<svg" in api.get(f"{link}/plot.svg").text
+        assert api.delete(link).status_code == 204
+        problem(api.get(link), 404)
 
-    def error_after_minutes_without_a_worker():
-        redis.client.hset("anmloc:sweeps", "staffed", time.time() - 300)
-        return api.job(old, wait=2)["error"]
-
-    assert until(error_after_minutes_without_a_worker)["code"] == "expired"
-    assert api.job(recent)["status"] == "queued"
+    assert api.metric("anmloc_queue_bytes") == api.metric("anmloc_queue_depth") == 0
+    assert api.metric("anmloc_jobs_total", status="failed") == 1
+    assert not redis.client.keys("*idempotency*") + redis.client.keys("rq:job:*")

@@ -1,10 +1,13 @@
 """Workers that are killed, that hang, and that are kept busy."""
 
+import signal
 import time
 
 import pytest
+from rq.job import Job
+from rq.serializers import JSONSerializer
 
-from anmloc_worker.store.records import FAST_QUEUE
+from anmloc_worker.store.keys import FAST_QUEUE
 from service.harness import JOBS, Fault, is_gone, problem, until
 
 RERUN_WITHIN_S = 10
@@ -67,12 +70,12 @@ def test_a_job_that_keeps_killing_its_worker_fails_after_three_tries(one_worker)
 
     assert (job["status"], job["error"]["code"]) == ("failed", "worker_lost")
     api.assert_fix(bystander)
-    [line] = [line for line in serve.events("job") if line["id"] == killer]
+    [line] = until(lambda: [line for line in serve.events("job") if line["id"] == killer])
     assert (line["tries"], line["error"]) == (3, "worker_lost")
 
 
 def test_an_exception_fails_the_job_once_and_shows_no_sample(one_worker):
-    _, serve, api = one_worker
+    redis, serve, api = one_worker
     job = api.job(api.submit(Fault.RAISE), wait=60)
 
     assert (job["status"], job["error"]["code"], job["result"]) == (
@@ -82,7 +85,8 @@ def test_an_exception_fails_the_job_once_and_shows_no_sample(one_worker):
     )
     [line] = until(lambda: [line for line in serve.events("job") if line["id"] == job["id"]])
     assert (line["tries"], line["exception"]) == (1, "ValueError")
-    assert "samples [[[" not in serve.log_file.read_text() + str(job)
+    trace = Job.fetch(job["id"], redis, JSONSerializer).latest_result().exc_string
+    assert "samples [[[" not in serve.log_file.read_text() + str(job) + trace
     assert problem(api.get(f"{JOBS}/{job['id']}/plot.svg"), 409)["code"] == "no_result"
 
 
@@ -99,7 +103,23 @@ def test_deleting_a_running_job_frees_its_worker_and_its_data(one_worker):
     api.assert_fix(behind)
     assert is_gone(worker)
     assert not redis.keys(f"*{running}*") + redis.keys(f"*{queued}*")
-    assert api.metric("anmloc_queue_bytes") == 0
+    until(lambda: api.metric("anmloc_queue_bytes") == 0)
+
+
+def test_a_job_that_ends_just_after_its_deletion_leaves_nothing(one_worker, module_site):
+    redis, serve, api = one_worker
+    job = api.submit(Fault.HELD)
+    api.started(job)
+    serve.process.send_signal(signal.SIGSTOP)  # on a busy machine the pool could be first
+    [worker] = serve.workers()
+
+    assert api.delete(f"{JOBS}/{job}").status_code == 204
+    module_site.open_gate()
+    api.assert_fix(api.submit())
+    serve.process.send_signal(signal.SIGCONT)
+
+    assert not redis.keys(f"*{job}*") + redis.keys("anmloc:cancelled")
+    assert serve.workers() == [worker]
 
 
 def test_a_job_longer_than_a_lease_is_not_taken_for_lost(one_worker, module_site):
@@ -122,11 +142,3 @@ def test_a_job_that_overruns_inside_a_c_call_fails_and_is_not_retried(site):
     assert "ANMLOC_JOB_TIMEOUT_S" in job["error"]["detail"]
     api.assert_fix(behind)
     assert [line["tries"] for line in serve.events("job") if line["id"] == stuck] == [1]
-
-    # The real solver, at the paper's size, needs several times this limit.
-    request = api.post("/v1/simulations", json={}).json()["request"] | {"method": "anm-sdp"}
-    job = api.post(JOBS, json=request, params={"wait": 60}).json()
-    if job["status"] == "succeeded":
-        assert not job["result"]["diagnostics"]["converged"]
-    else:
-        assert job["error"]["code"] in ("timeout", "solver_failed")

@@ -16,8 +16,8 @@ from urllib.parse import quote
 from redis import RedisError
 
 from anmloc_worker.processes import Child, Family, Process, stop
-from anmloc_worker.settings import SetupError
-from anmloc_worker.store.worker_side import connect
+from anmloc_worker.settings import MIB, SetupError
+from anmloc_worker.store.connections import connect
 
 # macOS allows 104 bytes for a unix socket's path, and Linux 108.
 _LONGEST_SOCKET_PATH = 100
@@ -25,6 +25,7 @@ _LONGEST_SOCKET_PATH = 100
 _LOCK_PATIENCE_S = 4.0
 _STOP_PATIENCE_S = 30.0
 _POLL_S = 0.02
+_LONGEST_LOG_BYTES = 10 * MIB
 
 
 @dataclass(frozen=True)
@@ -67,10 +68,14 @@ def embedded_redis(family: Family, data_dir: Path) -> Iterator[EmbeddedRedis]:
         ]
 
         def start() -> Process:
-            with (folder / "log").open("wb") as output:
-                # The server holds the lock too, so no second one can open its files.
+            with _open_log(folder / "log") as output:
                 return family.start(
-                    command, cwd=folder, stdout=output, stderr=output, pass_fds=[lock.fileno()]
+                    command,
+                    cwd=folder,
+                    stdout=output,
+                    stderr=output,
+                    pass_fds=[lock.fileno()],  # so that no second server can open its files
+                    restore_signals=False,  # a limit on file size then acts as a full disk does
                 )
 
         server = EmbeddedRedis(f"unix://{quote(str(socket))}", Child("redis", start))
@@ -79,6 +84,13 @@ def embedded_redis(family: Family, data_dir: Path) -> Iterator[EmbeddedRedis]:
             yield server
         finally:
             stop(server.child.process, _STOP_PATIENCE_S)
+
+
+def _open_log(path: Path) -> IO[bytes]:
+    """Appends, since the last lines say why the server had to be started again."""
+    if path.exists() and path.stat().st_size > _LONGEST_LOG_BYTES:
+        path.replace(path.with_suffix(".1"))
+    return path.open("ab")
 
 
 def _acquire(lock: IO[bytes], data_dir: Path) -> None:

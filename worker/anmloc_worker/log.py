@@ -47,21 +47,3 @@ def describe(error: BaseException) -> dict[str, str]:
         "exception": type(error).__name__,
         "trace": " > ".join(f"{frame.filename}:{frame.lineno}" for frame in frames),
     }
-
-
-class OutageLog:
-    """Says once that Redis went away, and once that it is back."""
-
-    def __init__(self) -> None:
-        self._away = False
-
-    def failed(self, error: Exception) -> None:
-        if not self._away:
-            # redis-py's messages name the address and the cause, never the password.
-            warning("redis_away", message=f"{type(error).__name__}: {str(error)[:200]}")
-        self._away = True
-
-    def answered(self) -> None:
-        if self._away:
-            info("redis_back")
-        self._away = False

@@ -63,6 +63,14 @@ class Family:
         self._members.append(process)
         return process
 
+    def reap(self) -> None:
+        """Collects every child that has ended. As PID 1, those include the orphans of others."""
+        members = {member.pid: member for member in (self._guard, *self._members)}
+        with suppress(ChildProcessError):
+            while (ended := os.waitpid(-1, os.WNOHANG))[0]:
+                if member := members.get(ended[0]):
+                    member.returncode = os.waitstatus_to_exitcode(ended[1])
+
 
 class Child:
     """One place in the service, filled by a new process whenever the last has died."""

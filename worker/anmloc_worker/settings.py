@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -35,6 +36,7 @@ class Settings:
     max_queued: int
     max_queued_bytes: int
     max_body_bytes: int
+    root_path: str
 
     @classmethod
     def from_environment(cls, environment: Mapping[str, str] = os.environ) -> Settings:
@@ -54,6 +56,7 @@ class Settings:
             max_queued=_count(given, "MAX_QUEUED", 1000),
             max_queued_bytes=_count(given, "MAX_QUEUED_BYTES", 1024 * MIB),
             max_body_bytes=_count(given, "MAX_BODY_BYTES", 128 * MIB),
+            root_path=_root_path(given.get("ROOT_PATH", "")),
         )
 
     def required_redis_url(self) -> str:
@@ -98,6 +101,13 @@ def _api_keys(text: str | None) -> tuple[str, ...]:
     if not keys or not all(key.isascii() and key.isprintable() for key in keys):
         raise SetupError("ANMLOC_API_KEYS must be keys of printable ASCII, separated by commas.")
     return keys
+
+
+def _root_path(text: str) -> str:
+    path = text.removesuffix("/")
+    if not re.fullmatch(r"(/[\w~-][\w.~-]*)*", path, re.ASCII):
+        raise SetupError(f"ANMLOC_ROOT_PATH must be a path such as /anmloc, got {text!r}.")
+    return path
 
 
 def _redis_url(url: str | None) -> str | None:

@@ -1,175 +1,159 @@
-"""One worker process: an RQ worker that runs jobs in its own, warm interpreter."""
+"""One worker process: RQ's `SimpleWorker`, which runs jobs in its own, warm interpreter."""
 
 from __future__ import annotations
 
 import gc
+import math
 import signal
 import sys
 import time
-from collections.abc import Callable
+from collections import Counter
 from contextlib import suppress
 from types import FrameType
-from typing import Any, TypeVar
+from typing import Any
 
-from redis import RedisError
-from rq import Queue, SimpleWorker, worker_registration
-from rq.exceptions import DequeueTimeout, StopRequested
-from rq.job import Job
+from rq import Queue, SimpleWorker
+from rq.exceptions import DequeueTimeout
+from rq.job import Job, JobStatus
 from rq.serializers import JSONSerializer
-from rq.utils import now
+from rq.suspension import is_suspended
+from rq.timeouts import BaseDeathPenalty
+from rq.worker import WorkerStatus
 
 from anmloc_worker import log, tasks
 from anmloc_worker.measures import observation
 from anmloc_worker.settings import Settings
-from anmloc_worker.store.records import FAST_QUEUE, SLOW_QUEUE
-from anmloc_worker.store.worker_side import Claim, WorkerStore
+from anmloc_worker.store import keys, leases
+from anmloc_worker.store.connections import connect_draining
+from anmloc_worker.store.jobs import Jobs
+from anmloc_worker.store.records import Report, StoredJob
 
-T = TypeVar("T")
-
-# How often an idle worker shows itself and looks for a stop request.
+# How often an idle worker shows itself, and looks for a stop request.
 _BEAT_S = 1
-_RECONNECT_S = 0.25
-# A stopping worker waits this long for Redis to take its result. Without it the job runs again.
-_LAST_TRY_S = 5.0
-# A solver is told of this share of the time limit, so that it can stop and still report.
-_SOLVER_SHARE = 0.9
+# RQ derives the socket's timeout from this. Its least value gives 11 s.
+_WORKER_TTL_S = 16
+# How often RQ drops expired jobs from its registries.
+_MAINTENANCE_S = 60
+
+
+class KernelDeadline(BaseDeathPenalty):
+    """SIGALRM without a handler ends the process even inside a C call, which RQ's cannot."""
+
+    def setup_death_penalty(self) -> None:
+        signal.setitimer(signal.ITIMER_REAL, tasks.time_limit_s())
+
+    def cancel_death_penalty(self) -> None:
+        signal.setitimer(signal.ITIMER_REAL, 0)
 
 
 class Worker(SimpleWorker):
-    """Takes ids from RQ's queues, and leaves the bookkeeping of a job to two calls of the store.
+    death_penalty_class = KernelDeadline
 
-    RQ's bookkeeping takes more round trips than a fix takes time, notices a dead worker only
-    after minutes, and quits when Redis is away.
-    """
-
-    last_cleaned_at: Any
-
-    def __init__(self, name: str, settings: Settings) -> None:
-        self._store = WorkerStore(settings.required_redis_url())
-        self._timeout_s = settings.job_timeout_s
-        self._beat_at = self._deferred_at = -float(_BEAT_S)
+    def __init__(self, name: str, redis_url: str) -> None:
+        self._jobs = Jobs(connect_draining(redis_url, patient=True))
+        self._turns = list(self._jobs.queues.values())
+        self._enlisted_at = -math.inf
+        self._fast_only = False
         super().__init__(
-            [FAST_QUEUE, SLOW_QUEUE],
+            list(self._turns),
             name=name,
-            connection=self._store.redis,
+            connection=self._jobs.redis,
+            job_class=StoredJob,
             serializer=JSONSerializer,
-            worker_ttl=_BEAT_S,
-            prepare_for_work=False,
+            worker_ttl=_WORKER_TTL_S,
+            maintenance_interval=_MAINTENANCE_S,
         )
-        self._fast_key = self.queues[0].key
 
-    def execute_job(self, job: Job, queue: Queue) -> None:
-        claim = self._persist(lambda: self._store.claim(job.id, self.name, self._timeout_s))
-        if isinstance(claim, Claim):
-            self._run(claim)
-        elif claim == "deferred":
-            self._deferred_at = time.monotonic()
-
-    def _run(self, claim: Claim) -> None:
-        job, began = claim.job, time.perf_counter()
-        # SIGALRM has no handler: the kernel ends the process, even inside a C call.
-        signal.setitimer(signal.ITIMER_REAL, self._timeout_s)
-        outcome = tasks.perform(job, claim.payload, _SOLVER_SHARE * self._timeout_s)
-        signal.setitimer(signal.ITIMER_REAL, 0)
-        compute_s = time.perf_counter() - began
-        wait_s = (job.started_at or job.created_at) - job.created_at
-
-        counts = observation("wait", wait_s) | observation("compute", compute_s, outcome.method)
-        if "fix" in outcome.notes:
-            counts[f"fixes|{outcome.notes['fix']}"] = 1
-        if self._persist(
-            lambda: self._store.finish(job.id, self.name, outcome.status, outcome.body, counts)
-        ):
-            (log.info if outcome.status == "succeeded" else log.warning)(
-                "job",
-                id=job.id,
-                kind=job.kind,
-                status=outcome.status,
-                tries=job.tries,
-                method=outcome.method,
-                bytes=len(claim.payload),
-                wait_s=round(wait_s, 6),
-                compute_s=round(compute_s, 6),
-                **outcome.notes,
-            )
-
-    def _persist(self, call: Callable[[], T]) -> T:
-        """Repeats `call` until Redis answers. The pool logs the outage."""
-        give_up_at = time.monotonic() + _LAST_TRY_S
-        while True:
-            with suppress(RedisError):
-                return call()
-            if not self._stop_requested:
-                give_up_at = time.monotonic() + _LAST_TRY_S
-            elif time.monotonic() > give_up_at:
-                raise StopRequested
-            time.sleep(_RECONNECT_S)
-
-    def dequeue_job_and_maintain_ttl(
-        self, timeout: int | None, max_idle_time: int | None = None
-    ) -> tuple[Job, Queue] | None:
+    def dequeue_job_and_maintain_ttl(self, *_: Any, **__: Any) -> tuple[Job, Queue] | None:
+        """RQ's worker has one list of queues for life, and takes a job though it was suspended
+        while it waited."""
         while not self._stop_requested:
-            self.heartbeat()
-            self.queues.reverse()  # take turns, so that neither queue starves the other
-            deferred = time.monotonic() - self._deferred_at < _BEAT_S
-            queues = {queue.key: queue for queue in self.queues}
-            try:
-                # Not `dequeue_any`: claiming the job fetches it, and the store's sweep finds
-                # what a dead worker took.
-                key, job_id = Queue.lpop(
-                    [self._fast_key] if deferred else list(queues), _BEAT_S, self.connection
-                )
-            except DequeueTimeout:
-                continue
-            except RedisError:
-                time.sleep(_RECONNECT_S)
-                continue
-            if not self._stop_requested:  # else the sweep puts the job back
-                job = Job(job_id.decode(), self.connection, serializer=self.serializer)
-                return job, queues[key.decode()]
+            self._enlist()
+            with suppress(DequeueTimeout):
+                taken = self._take()
+                if taken and not (self._stop_requested or is_suspended(self.connection)):
+                    return taken
+                if taken:
+                    taken[1].push_job_id(taken[0].id, at_front=True)
+            self.check_for_suspension(burst=False)
         return None
 
-    def heartbeat(self, timeout: int | None = None, pipeline: Any = None) -> None:
-        if time.monotonic() - self._beat_at < _BEAT_S:
+    def _enlist(self) -> None:
+        if time.monotonic() - self._enlisted_at < _BEAT_S:
             return
-        self.last_heartbeat = now()
-        with suppress(RedisError), self.connection.pipeline() as entry:
-            self._store.enlist(self.name)
-            # For `rq info`. It is written whole, since Redis may have come back empty.
-            known = {name: value for name, value in self.serialize().items() if value is not None}
-            entry.hset(self.key, mapping=known | {"state": "started"})
-            entry.expire(self.key, int(self._timeout_s) + 60)
-            worker_registration.register(self, entry)
-            entry.execute()
-            self._beat_at = time.monotonic()
+        if leases.enlist(self.connection, self.name):  # Redis had forgotten it, or given it up
+            self.register_death()  # type: ignore[no-untyped-call]
+            self.register_birth()  # type: ignore[no-untyped-call]
+            self.set_state(WorkerStatus.IDLE)
+        # Of two or more workers the newest stays clear of slow jobs, so that fast ones flow.
+        self._fast_only = leases.ready(self.connection)[1:][-1:] == [self.name]
+        self._enlisted_at = time.monotonic()
 
-    def bootstrap(self, *_: Any, **__: Any) -> None:
-        self.birth_date = now()
+    def _take(self) -> tuple[Job, Queue] | None:
+        self._turns.reverse()  # so that neither queue starves the other
+        # Named twice, since RQ pops a lone queue with BLMOVE, which a full Redis refuses.
+        queues = [self._jobs.queues[keys.FAST_QUEUE]] * 2 if self._fast_only else self._turns
+        return Queue.dequeue_any(queues, _BEAT_S, self.connection, StoredJob, JSONSerializer)
 
-    def check_for_suspension(self, burst: bool) -> None:
-        """`rq suspend` is not supported, which saves a round trip a job."""
+    def execute_job(self, job: Job, queue: Queue) -> None:
+        """Adds what RQ lacks at a job's end: dropping its samples, waking its waiters, metrics."""
+        assert isinstance(job, StoredJob)
+        # Else it was queued twice, or is of format 1 and about to be adopted.
+        if job.get_status(refresh=False) != JobStatus.QUEUED or "format" not in job.meta:
+            return
+        job.timeout, tries = math.ceil(tasks.time_limit_s()), job.tries
+        super().execute_job(job, queue)
+        if not self._release(job, tries) and not self._jobs.fetch(job.id):
+            self.connection.zrem(keys.CANCELLED, self.name)
+            job.delete()  # the job was deleted while it ran, and RQ has just written it anew
 
-    def run_maintenance_tasks(self) -> None:
-        with suppress(RedisError):
-            for queue in self.queues:
-                worker_registration.clean_worker_registry(queue)
-        self.last_cleaned_at = now()
+    def prepare_job_execution(self, job: Job, remove_from_intermediate_queue: bool = False) -> None:
+        """Loads the samples before the deadline is set, so that an outage is no timeout."""
+        assert isinstance(job, StoredJob)
+        super().prepare_job_execution(job, remove_from_intermediate_queue)
+        job.load_payload()
+
+    def handle_exception(self, job: Job, *exc_info: Any) -> None:
+        """RQ would log a traceback beside the job's own line."""
 
     def request_stop(self, signum: int, frame: FrameType | None) -> None:
+        """RQ's handler raises between taking a job and starting it, and writes to Redis."""
         self._stop_requested = True
 
-    def teardown(self) -> None:
-        with suppress(RedisError):
-            self.register_death()  # type: ignore[no-untyped-call]
+    def _release(self, job: StoredJob, tries: int) -> bool:
+        state, report = job.get_status(refresh=False), job.report or Report()
+        if state == JobStatus.QUEUED or not (job.started_at and job.ended_at):
+            return False  # RQ will try it again
+        status = "succeeded" if state == JobStatus.FINISHED else "failed"
+        wait_s = max(0.0, (job.started_at - job.created_at).total_seconds())
+        compute_s = (job.ended_at - job.started_at).total_seconds()
+        counts = observation("wait", wait_s) | observation("compute", compute_s, report.method)
+        counts |= Counter(f"fixes|{verdict}" for verdict in report.verdicts)
+        if not self._jobs.release(job, status, counts):
+            return False
+        (log.info if status == "succeeded" else log.warning)(
+            "job",
+            id=job.id,
+            kind=job.meta["kind"],
+            status=status,
+            tries=tries,
+            method=report.method,
+            bytes=len(job.payload or b""),
+            wait_s=wait_s,
+            compute_s=compute_s,
+            **report.notes,
+        )
+        return True
 
 
 def main(name: str) -> None:
     log.configure()
     signal.signal(signal.SIGALRM, signal.SIG_DFL)
-    worker = Worker(name, Settings.from_environment())
     tasks.warm_up()
+    worker = Worker(name, Settings.from_environment().required_redis_url())
+    leases.enlist(worker.connection, name)  # it is warm, even if `rq suspend` holds it back
     gc.freeze()  # keeps the imported modules out of every later collection
-    worker.work()
+    worker.work(logging_level="WARNING")
 
 
 if __name__ == "__main__":

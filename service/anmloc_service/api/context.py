@@ -9,15 +9,17 @@ from contextlib import asynccontextmanager, suppress
 
 from fastapi import Request
 
+from anmloc_service.api import cost
 from anmloc_service.api.access import Keys
 from anmloc_service.api.body import BodyReader
 from anmloc_service.api.intake import Intake
 from anmloc_service.api.metrics import RequestCounts
+from anmloc_service.api.plots import Plotter
 from anmloc_worker.problem import Problem
 from anmloc_worker.settings import Settings
 from anmloc_worker.store.api_side import ApiStore, Submission
-
-_UPKEEP_INTERVAL_S = 1.0
+from anmloc_worker.store.records import Record
+from anmloc_worker.store.upkeep import UPKEEP_INTERVAL_S
 
 
 class Context:
@@ -26,6 +28,7 @@ class Context:
         self.store = ApiStore(settings)
         self.keys = Keys(settings.api_keys)
         self.counts = RequestCounts()
+        self.plotter = Plotter()
         self._bodies = BodyReader(settings.max_body_bytes)
         self._intake = Intake()
 
@@ -34,10 +37,17 @@ class Context:
         context: Context = request.app.state.context
         return context
 
-    async def accept(self, request: Request, kind: str) -> Submission:
-        """Reads and validates a body in full."""
+    async def accept(
+        self, request: Request, kind: str, owner: str, keep_s: float, key: str | None = None
+    ) -> Record:
+        """Reads, validates and queues a body. No sample stays in this process afterwards."""
+
+        async def store(job: Submission) -> Record:
+            cost.require_feasible(job.least_s, self.store.time_limit_s)
+            return await self.store.enqueue(job, owner, keep_s, key)
+
         async with self._bodies.read(request) as body:
-            return await self._intake.prepare(kind, body)
+            return await self._intake.hand_over(kind, body, store)
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
@@ -50,11 +60,10 @@ class Context:
         with suppress(Problem):
             await self.counts.flush(self.store)
         self._intake.close()
-        await self.store.close()
 
     async def _keep_up(self) -> None:
         while True:
             with suppress(Problem):
-                await self.store.sweep()
+                await self.store.keep_up()
                 await self.counts.flush(self.store)
-            await asyncio.sleep(_UPKEEP_INTERVAL_S)
+            await asyncio.sleep(UPKEEP_INTERVAL_S)

@@ -51,7 +51,8 @@ def _as_problem(request: Request, error: Exception) -> Problem:
 def _allowed_methods(request: Request) -> str:
     """Starlette names only the methods of the first route with this path."""
     paths = request.app.openapi()["paths"]
+    asked = request.scope["path"].removeprefix(request.scope["root_path"])
     for path, operations in paths.items():  # a fixed path comes before one with a parameter
-        if re.fullmatch(path.replace("{id}", "[^/]+"), request.scope["path"]):
+        if re.fullmatch(path.replace("{id}", "[^/]+"), asked):
             return ", ".join(sorted(map(str.upper, operations)))
     return "GET"

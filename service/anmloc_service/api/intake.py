@@ -9,6 +9,7 @@ from __future__ import annotations
 import asyncio
 import subprocess
 import sys
+from collections.abc import Awaitable, Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import IO
@@ -16,15 +17,19 @@ from typing import IO
 import orjson
 
 from anmloc.errors import InvalidRequest
+from anmloc.plot import Site
 from anmloc.request import wire
-from anmloc.request.types import Request
+from anmloc.request.radio import RadioRequest
+from anmloc.request.types import AnyRequest, BatchRequest
 from anmloc.simulation import SimulationRequest
+from anmloc_service.api import cost
 from anmloc_worker import log
 from anmloc_worker.payload import pack
 from anmloc_worker.problem import Problem
 from anmloc_worker.processes import Process, python_module
 from anmloc_worker.settings import MIB
 from anmloc_worker.store.api_side import Submission
+from anmloc_worker.store.records import Record
 
 # Each of these is about 20 ms of parsing: the first in base64, the second in lists.
 _INLINE_BYTES = 8 * MIB
@@ -34,36 +39,45 @@ _REUSE_BYTES = 32 * MIB
 _LENGTH_BYTES = 8
 
 
+_READERS: dict[str, Callable[[bytes | bytearray], AnyRequest | BatchRequest]] = {
+    "samples": wire.read_request,
+    "paths": wire.read_paths_request,
+    "stations": wire.read_stations_request,
+    "batch": wire.read_batch_request,
+}
+
+
 def prepare(kind: str, body: bytes | bytearray) -> Submission:
-    """Validates a body as a request for `samples`, `paths` or a `simulation`."""
+    """Validates a body as a `simulation`, or as one of the kinds of localization."""
     try:
         if kind == "simulation":
             scene = wire.validate(SimulationRequest, wire.parse_json(body or b"{}"))
             return Submission(kind, pack(scene))
-        request = wire.read_request(body) if kind == "samples" else wire.read_paths_request(body)
+        request = _READERS[kind](body)
     except InvalidRequest as refusal:
         raise Problem.from_refusal(refusal) from None
-    station = request.base_station
-    frame = {
-        "station_position_m": station.position_m,
-        "station_orientation_rad": station.orientation_rad,
-        "link": request.link,
-    }
-    slow = isinstance(request, Request) and request.method == "anm-sdp"
-    return Submission(kind, pack(request), slow, orjson.dumps(frame).decode())
+    site = Site.of(request).model_dump_json()
+    needs = cost.estimate(request) if isinstance(request, RadioRequest) else cost.Cost()
+    return Submission(kind, pack(request), site, needs.usual_s, needs.least_s)
 
 
 class Intake:
     def __init__(self) -> None:
-        self._thread = ThreadPoolExecutor(1)  # one large body at a time bounds the memory
+        self._thread = ThreadPoolExecutor(1)
+        self._one_large = asyncio.Lock()
         self._helper: Process | None = None
 
-    async def prepare(self, kind: str, body: bytearray) -> Submission:
+    async def hand_over(
+        self, kind: str, body: bytearray, store: Callable[[Submission], Awaitable[Record]]
+    ) -> Record:
+        """Validates a body and has it stored. One large one at a time, which bounds the memory."""
         if len(body) <= _INLINE_BYTES and _values(body) <= _INLINE_VALUES:
-            return prepare(kind, body)
-        return await asyncio.get_running_loop().run_in_executor(
-            self._thread, self._ask_helper, kind, body
-        )
+            return await store(prepare(kind, body))
+        async with self._one_large:
+            loop = asyncio.get_running_loop()
+            return await store(
+                await loop.run_in_executor(self._thread, self._ask_helper, kind, body)
+            )
 
     def close(self) -> None:
         self._thread.shutdown(wait=False, cancel_futures=True)
@@ -75,10 +89,11 @@ class Intake:
             self._helper = subprocess.Popen(
                 python_module(__name__), stdin=subprocess.PIPE, stdout=subprocess.PIPE
             )
-        helper = self._helper
+        helper, size = self._helper, len(body)
         assert helper.stdin and helper.stdout
         try:
             _send(helper.stdin, kind.encode(), body)
+            body.clear()  # makes room for the answer
             summary, data = orjson.loads(_receive(helper.stdout)), _receive(helper.stdout)
         except (OSError, EOFError, ValueError):
             self._dismiss_helper()
@@ -86,7 +101,7 @@ class Intake:
             raise Problem(
                 "unavailable", "The process that parses large bodies died, perhaps out of memory."
             ) from None
-        if len(body) > _REUSE_BYTES:
+        if size > _REUSE_BYTES:
             self._dismiss_helper()
         if summary is None:
             raise Problem.from_json(data)
@@ -127,7 +142,8 @@ def _answer_one(requests: IO[bytes], answers: IO[bytes]) -> None:
     except Problem as problem:
         _send(answers, b"null", problem.to_json())
     else:
-        _send(answers, orjson.dumps({"slow": job.slow, "frame": job.frame}), job.payload)
+        summary = {"site": job.site, "usual_s": job.usual_s, "least_s": job.least_s}
+        _send(answers, orjson.dumps(summary), job.payload)
 
 
 if __name__ == "__main__":

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from datetime import UTC, datetime
+from contextlib import suppress
 from typing import Annotated
 
 import orjson
 from fastapi import APIRouter, Depends, Header, HTTPException, Path, Query, Request, Response
 
-from anmloc.plot import Site, render_svg
-from anmloc.result import Result
 from anmloc_service.api import schema
 from anmloc_service.api.context import Context
 from anmloc_worker.problem import Problem
@@ -43,6 +41,10 @@ Wait = Annotated[
         description="How long to wait for the job to end, in seconds.",
     ),
 ]
+Captions = Annotated[
+    bool,
+    Query(description="False leaves out the headline and the warnings, to show them elsewhere."),
+]
 IdempotencyKey = Annotated[
     str | None,
     Header(
@@ -72,10 +74,31 @@ async def localize_from_paths(
     return await _submit(request, "paths", owner, wait, key)
 
 
-@router.api_route(f"{_JOBS}/from-paths", methods=["GET", "DELETE"], include_in_schema=False)
+@router.post(f"{_JOBS}/from-stations", **schema.LOCALIZE_FROM_STATIONS)
+async def localize_from_stations(
+    request: Request, owner: Owner, wait: Wait = _POST_WAIT_S, key: IdempotencyKey = None
+) -> Response:
+    """One fix from the captures that several stations took of the same device."""
+    return await _submit(request, "stations", owner, wait, key)
+
+
+@router.post(f"{_JOBS}/batch", **schema.LOCALIZE_BATCH)
+async def localize_batch(
+    request: Request, owner: Owner, wait: Wait = _POST_WAIT_S, key: IdempotencyKey = None
+) -> Response:
+    """A fix for each of many snapshots, in one job. The job has `results`, in order."""
+    return await _submit(request, "batch", owner, wait, key)
+
+
 async def not_a_job() -> None:
-    """Keeps the routes below from taking `from-paths` for an id."""
+    """Keeps the routes below from taking the names above for ids."""
     raise HTTPException(405)
+
+
+for _name in ("from-paths", "from-stations", "batch"):
+    router.add_api_route(
+        f"{_JOBS}/{_name}", not_a_job, methods=["GET", "DELETE"], include_in_schema=False
+    )
 
 
 @router.get(f"{_JOBS}/{{id}}", **schema.GET_JOB)
@@ -92,15 +115,16 @@ async def delete_job(request: Request, owner: Owner, id: JobId) -> Response:
 
 
 @router.get(f"{_JOBS}/{{id}}/plot.svg", **schema.GET_PLOT)
-async def get_plot(request: Request, owner: Owner, id: JobId) -> Response:
-    """Station, device, paths, scatterers and the uncertainty ellipse."""
-    job = await Context.of(request).store.read(id, owner)
-    if job.result is None or not job.frame:
+async def get_plot(
+    request: Request, owner: Owner, id: JobId, captions: Captions = True
+) -> Response:
+    """Stations, walls, device, paths and the uncertainty ellipse. For a batch, the track."""
+    context = Context.of(request)
+    job = await context.store.read(id, owner)
+    if job.result is None or not (site := await context.store.site(job)):
         raise Problem("no_result", f"Only a job that succeeded has a plot. This is {job.status}.")
-    frame = orjson.loads(job.frame)
-    pose = {name: frame[f"station_{name}"] for name in ("position_m", "orientation_rad")}
-    site = Site.model_validate({"stations": [pose], "link": frame["link"]})
-    picture = render_svg(site, Result.model_validate_json(job.result))
+    is_batch = job.kind == "batch"
+    picture = await context.plotter.svg(site, job.result, is_batch=is_batch, captions=captions)
     return Response(picture, headers=_PLOT_HEADERS, media_type="image/svg+xml")
 
 
@@ -108,8 +132,8 @@ async def get_plot(request: Request, owner: Owner, id: JobId) -> Response:
 async def simulate(request: Request, owner: Owner) -> Response:
     """A request simulated from a scene, with its truth and the accuracy that the set-up allows."""
     context = Context.of(request)
-    submission = await context.accept(request, "simulation")
-    job = await context.store.submit(submission, owner, _SIMULATION_TTL_S, _SIMULATION_WAIT_S)
+    job = await context.accept(request, "simulation", owner, _SIMULATION_TTL_S)
+    job = await context.store.read(job.id, owner, _SIMULATION_WAIT_S)
     await context.store.delete(job.id, owner)
     if job.error is not None:
         raise Problem.from_json(job.error)
@@ -122,31 +146,26 @@ async def _submit(
     request: Request, kind: str, owner: str, wait_s: float, key: str | None
 ) -> Response:
     context = Context.of(request)
-    job = await context.store.submit(
-        await context.accept(request, kind),
-        owner,
-        context.settings.result_ttl_s,
-        wait_s,
-        key or None,
-    )
+    job = await context.accept(request, kind, owner, context.settings.result_ttl_s, key or None)
+    if wait_s > 0 and not job.ended:
+        # The job is accepted. Whatever happens to Redis now, the client must learn its id.
+        with suppress(Problem):
+            job = await context.store.read(job.id, owner, wait_s)
     response = _job_response(job, 200 if job.ended and wait_s > 0 else 202)
-    response.headers["Location"] = f"{_JOBS}/{job.id}"
+    response.headers["Location"] = f"{context.settings.root_path}{_JOBS}/{job.id}"
     return response
 
 
 def _job_response(job: Record, status: int) -> Response:
+    result = job.result and orjson.Fragment(job.result)
     document = {
         "id": job.id,
         "status": job.status,
-        "created_at": _time(job.created_at),
-        "started_at": _time(job.started_at),
-        "finished_at": _time(job.finished_at),
-        "result": job.result and orjson.Fragment(job.result),
+        "created_at": job.created_at,
+        "started_at": job.started_at,
+        "finished_at": job.finished_at,
+        **({"result": None, "results": result} if job.kind == "batch" else {"result": result}),
         "error": job.error and orjson.Fragment(job.error),
     }
     body = orjson.dumps(document, option=orjson.OPT_UTC_Z)
     return Response(body, status, media_type="application/json")
-
-
-def _time(seconds: float | None) -> datetime | None:
-    return None if seconds is None else datetime.fromtimestamp(seconds, UTC)

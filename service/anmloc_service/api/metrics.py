@@ -18,7 +18,8 @@ from prometheus_client.utils import floatToGoString
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from anmloc_worker.measures import BUCKETS_S
-from anmloc_worker.store.api_side import ApiStore, Census
+from anmloc_worker.store.api_side import ApiStore
+from anmloc_worker.store.census import Census
 
 # A client chooses the method and the path. Only known ones become labels.
 _METHODS = frozenset(("GET", "HEAD", "POST", "DELETE"))
@@ -46,7 +47,8 @@ class RequestCounts:
     def add(self, method: str, route: str, status: int) -> None:
         self._pending[f"http|{method if method in _METHODS else 'other'}|{route}|{status}"] += 1
 
-    async def flush(self, store: ApiStore) -> None:
+    async def flush(self, store: ApiStore) -> bool:
+        """False if there was nothing to tell."""
         batch, self._pending = self._pending, Counter()
         try:
             if batch:
@@ -54,6 +56,7 @@ class RequestCounts:
         except BaseException:
             self._pending += batch
             raise
+        return bool(batch)
 
 
 class CountRequests:
@@ -93,7 +96,7 @@ class _Snapshot(Collector):
         yield GaugeMetricFamily("anmloc_redis_up", "Whether Redis answers.", census is not None)
         if census is None:
             return
-        yield GaugeMetricFamily("anmloc_workers", "Warm, living workers.", census.workers)
+        yield GaugeMetricFamily("anmloc_workers", "Warm workers that take jobs.", census.workers)
         yield GaugeMetricFamily("anmloc_queue_depth", "Jobs that wait.", census.queued)
         yield GaugeMetricFamily("anmloc_jobs_running", "Jobs on a worker.", census.running)
         yield GaugeMetricFamily(

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import JSONResponse
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
@@ -24,9 +26,8 @@ async def health() -> Response:
 @router.head("/readyz", include_in_schema=False)
 @router.get("/readyz", **schema.READINESS)
 async def readiness(request: Request) -> Response:
-    """Answers 200 while Redis answers and a warm worker is there."""
-    if not await Context.of(request).store.workers():
-        raise Problem("unavailable", "No worker is ready yet, or none is running.")
+    """Answers 200 while Redis takes writes and a warm worker takes jobs."""
+    await Context.of(request).store.require_ready()
     return JSONResponse({"status": "ok"})
 
 
@@ -34,9 +35,9 @@ async def readiness(request: Request) -> Response:
 async def metrics(request: Request) -> Response:
     """Prometheus text, for all processes that share this Redis."""
     context = Context.of(request)
-    try:
-        await context.counts.flush(context.store)
+    census = None
+    with suppress(Problem):
         census = await context.store.census()
-    except Problem:
-        census = None
+        if await context.counts.flush(context.store):  # fails while Redis only reads
+            census = await context.store.census()
     return Response(exposition(census), media_type=CONTENT_TYPE_PLAIN_0_0_4)

@@ -24,7 +24,7 @@ from anmloc.simulation import simulate
 from anmloc_service.launch import launched_service
 from anmloc_worker.embedded import embedded_redis
 from anmloc_worker.processes import Family, python_module
-from anmloc_worker.store.worker_side import connect
+from anmloc_worker.store.connections import connect
 
 _CLIENTS = 8
 _PATIENCE_S = 60

@@ -1,5 +1,5 @@
-"""The job store: the one place that knows what is in Redis.
+"""What is in Redis.
 
-RQ carries each job's id to a worker. The job's state, payload and outcome have keys of their own,
-and change only in `store.lua`.
+RQ queues, runs, retries and records the jobs. This package adds what RQ lacks: samples under a key
+of their own, owners, idempotency, admission, and a lease that finds a dead worker in seconds.
 """

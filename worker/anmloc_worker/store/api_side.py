@@ -1,4 +1,7 @@
-"""The store as the API uses it. Calls raise the `unavailable` problem while Redis is away."""
+"""The store as the API uses it. RQ's calls block, so they run in threads.
+
+Calls raise the `unavailable` problem while Redis is away.
+"""
 
 from __future__ import annotations
 
@@ -7,42 +10,43 @@ import hashlib
 import math
 import re
 import secrets
-from collections.abc import Mapping
+import time
+from collections.abc import Callable, Mapping
+from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import chain
-from typing import Any
+from typing import Any, TypeVar
 
-import orjson
-from redis.asyncio import BlockingConnectionPool, Redis
-from redis.asyncio.retry import Retry
-from redis.backoff import NoBackoff
-from rq import Queue
-from rq.serializers import JSONSerializer
-from rq.utils import now, utcformat
+from redis.exceptions import OutOfMemoryError, ReadOnlyError
 
 from anmloc_worker import log
 from anmloc_worker.problem import Problem
 from anmloc_worker.settings import MIB, Settings
-from anmloc_worker.store import worker_side
-from anmloc_worker.store.records import (
-    FAST_QUEUE,
-    FORMAT,
+from anmloc_worker.store import census, format1, keys, leases
+from anmloc_worker.store.admission import admit
+from anmloc_worker.store.connections import (
+    AWAY,
     REDIS_TIMEOUT_S,
-    SCRIPT,
-    SLOW_QUEUE,
-    Record,
-    log_swept,
-    sweep_arguments,
+    connect,
+    connect_draining,
+    reconnect,
 )
-from anmloc_worker.store.waiting import AWAY, Listener, Watch
+from anmloc_worker.store.jobs import Jobs, Ticket
+from anmloc_worker.store.records import FORMAT, Record
+from anmloc_worker.store.sweep import Sweeper
+from anmloc_worker.store.upkeep import Health
+from anmloc_worker.store.waiting import Listener
 
-_TASK = "anmloc_worker.tasks.perform"
+T = TypeVar("T")
+
 _JOB_ID = re.compile("[0-9a-f]{32}")
-# Waiting holds no connection, so a few serve any number of clients.
-_CONNECTIONS = 32
+# Waiting holds no thread, so a few serve any number of clients.
+_THREADS = 8
 # The slowest link to Redis that a large payload is given time for.
 _SLOWEST_BYTES_PER_S = 5 * MIB
+_FULL_LOG_INTERVAL_S = 60
+# Half of what a POST waits by default, so that one behind such a job still gets its result.
+_LONGEST_FAST_S = 5.0
 
 
 @dataclass(frozen=True)
@@ -51,172 +55,146 @@ class Submission:
 
     kind: str
     payload: bytes
-    slow: bool = False
-    frame: str = ""
-
-
-@dataclass(frozen=True)
-class Census:
-    workers: int
-    queued: int
-    running: int
-    payload_bytes: int
-    counters: Mapping[str, float]
+    site: str = ""
+    usual_s: float = 0.0  # the time that it is expected to take a worker
+    least_s: float = 0.0  # and the time that it cannot be done in less than
 
 
 class ApiStore:
     def __init__(self, settings: Settings) -> None:
-        url = settings.required_redis_url()
-        # One retry replaces a connection from before a restart. Each operation has its deadline.
-        pool = BlockingConnectionPool.from_url(
-            url,
-            max_connections=_CONNECTIONS,
-            timeout=None,
-            socket_timeout=None,
-            socket_connect_timeout=REDIS_TIMEOUT_S,
-            retry=Retry(NoBackoff(), 1),
-        )
-        self._settings = settings
-        self._redis = Redis.from_pool(pool)
-        self._script = self._redis.register_script(SCRIPT)
-        self._outage = log.OutageLog()
-        self.listener = Listener(self._redis)
-        self._tickets = {queue: _ticket(queue, url) for queue in (FAST_QUEUE, SLOW_QUEUE)}
+        self._settings, self._url = settings, settings.required_redis_url()
+        self._redis, self._plain = connect_draining(self._url), connect(self._url)
+        self._jobs = Jobs(self._redis)
+        self._health, self._sweeper = Health(self._redis), Sweeper(self._jobs)
+        self._threads = ThreadPoolExecutor(_THREADS)
+        # Jobs get in one at a time, so that two cannot take the queue's last place.
+        self._small_lane, self._large_lane = ThreadPoolExecutor(1), ThreadPoolExecutor(1)
+        self._upkeep_lane = ThreadPoolExecutor(1)
+        self._said_full_at = -math.inf
+        self.listener = Listener(self._url)
+        self.time_limit_s = settings.job_timeout_s  # until the workers have told theirs
 
-    async def close(self) -> None:
-        await self._redis.aclose()
-
-    async def submit(
-        self,
-        submission: Submission,
-        owner: str,
-        ttl_s: float,
-        wait_s: float,
-        idempotency_key: str | None = None,
+    async def enqueue(
+        self, job: Submission, owner: str, keep_s: float, idempotency_key: str | None = None
     ) -> Record:
-        """Queues a job, or finds the one that this owner sent with this key, and waits for it."""
-        job_id = secrets.token_hex(16)
-        with self.listener.watching(job_id) as watch:
-            job = await self._enqueue(job_id, submission, owner, ttl_s, wait_s, idempotency_key)
-            # The job is accepted. Whatever happens to Redis now, the client must learn its id.
-            with suppress(Problem):
-                if job.id == job_id:
-                    job = await self._follow(job, watch, wait_s)
-                elif wait_s > 0 and not job.ended:
-                    job = await self.read(job.id, owner, wait_s)
-        return job
+        """Queues a job, or finds the one that this owner sent with this key."""
+        self._require_fit()
+        large = len(job.payload) > MIB
+        timeout_s = REDIS_TIMEOUT_S + len(job.payload) / _SLOWEST_BYTES_PER_S
 
-    async def _enqueue(
-        self, job_id: str, job: Submission, owner: str, ttl_s: float, wait_s: float, key: str | None
-    ) -> Record:
-        queue = SLOW_QUEUE if job.slow else FAST_QUEUE
-        fields = {
-            "format": str(FORMAT),
-            "kind": job.kind,
-            "owner": owner,
-            "queue": queue,
-            "frame": job.frame,
-            "ttl_ms": str(math.ceil(ttl_s * 1000)),
-        }
-        if wait_s > 0:
-            fields["listeners"] = self.listener.channel
-        if key is not None:
-            fields["idempotency"] = await _digest(f"{owner}:{key}".encode())
-            fields["fingerprint"] = await _digest(job.payload)
-        ticket = (*self._tickets[queue], "created_at", utcformat(now()))
-        verdict, *rest = await self._run(
-            *("submit", job_id, self._settings.max_queued, self._settings.max_queued_bytes),
-            *(orjson.dumps(fields), job.payload, *ticket),
-            extra_s=len(job.payload) / _SLOWEST_BYTES_PER_S,
-        )
-        if verdict == b"conflict":
-            raise Problem(
-                "idempotency_key_reused",
-                "This Idempotency-Key was used with another body. Give each request a new key.",
-            )
-        if verdict == b"full":
-            limit = "ANMLOC_MAX_QUEUED" if rest[0] == b"jobs" else "ANMLOC_MAX_QUEUED_BYTES"
-            raise Problem("queue_full", f"The queue is at its limit, {limit}. Try again shortly.")
-        return Record.from_reply(rest[0])
+        def store() -> Record:
+            ticket = _ticket(job, owner, keep_s, idempotency_key)
+            if not large:
+                return admit(self._jobs, self._plain, ticket, job.payload, self._settings)
+            with connect(self._url, timeout_s) as plain:
+                return admit(self._jobs, plain, ticket, job.payload, self._settings)
+
+        return await self._run(store, self._large_lane if large else self._small_lane, timeout_s)
 
     async def read(self, job_id: str, owner: str, wait_s: float = 0) -> Record:
         """The job, as soon as it has ended or `wait_s` has passed."""
-        with self.listener.watching(job_id) as watch:
-            return await self._follow(await self._read(job_id, owner, wait_s > 0), watch, wait_s)
+        deadline = time.monotonic() + wait_s
+        with self.listener.watching(job_id) as news:
+            while True:
+                news.clear()
+                job = await self._run(lambda: self._read(job_id, owner))
+                if job.ended or self.listener.closing or time.monotonic() >= deadline:
+                    return job
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(deadline - time.monotonic()):
+                        await news.wait()
+
+    async def site(self, job: Record) -> str:
+        """What a plot needs beside the result, in JSON."""
+        if job.format == 1:
+            return await self._run(lambda: format1.site(self._jobs, job.id))
+        site: Any = await self._run(lambda: self._redis.hget(keys.extras(job.id), "site"))
+        return str(site.decode()) if site else ""
 
     async def delete(self, job_id: str, owner: str) -> None:
-        status = await self._run("delete", _checked(job_id), owner)
-        if not status:
-            raise _not_found()
-        if status in (b"queued", b"running"):
-            log.info("job", id=job_id, status="cancelled")
+        def forget() -> None:
+            if self._read(job_id, owner).format == 1:
+                format1.forget(self._jobs, job_id)
+            if (job := self._jobs.fetch(job_id)) and self._jobs.delete(job):
+                log.info("job", id=job_id, status="cancelled")
 
-    async def workers(self) -> int:
-        return int(await self._run("workers"))
+        await self._run(forget)
 
-    async def census(self) -> Census:
-        workers, queued, running, size, counters = await self._run("census")
-        values = {series: float(value) for series, value in orjson.loads(counters).items()}
-        return Census(workers, queued, running, int(size), values)
+    async def require_ready(self) -> None:
+        self._require_fit()
+        workers = await self._run(lambda: leases.ready(self._redis))
+        if self._health.away:
+            raise _away()
+        if not workers:
+            raise Problem("unavailable", "No worker is ready yet, or none is running.")
+
+    async def census(self) -> census.Census:
+        return await self._run(lambda: census.take(self._jobs))
 
     async def count(self, increments: Mapping[str, float]) -> None:
-        await self._run("count", orjson.dumps(increments))
+        await self._run(lambda: census.count(self._redis, increments))
 
-    async def sweep(self) -> None:
-        """Sees to the jobs of dead workers, for the case that no pool is left to do it."""
-        failed, _ = await self._run(*sweep_arguments((), {}))
-        log_swept(failed)
+    async def keep_up(self) -> None:
+        """Checks Redis, and sees to the jobs of dead workers in case no pool is left to do it."""
 
-    async def _follow(self, job: Record, watch: Watch, wait_s: float) -> Record:
-        clock = asyncio.get_running_loop().time
-        deadline = clock() + wait_s
-        while not (job.ended or self.listener.closing or clock() >= deadline):
-            job = await watch.until(deadline) or await self._read(job.id, job.owner, listening=True)
-        return job
+        def one_round() -> None:
+            with self._health.round():
+                self.time_limit_s = leases.time_limit_s(self._redis) or self.time_limit_s
+                self._sweeper.sweep()
 
-    async def _read(self, job_id: str, owner: str, listening: bool) -> Record:
-        channel = (self.listener.channel,) if listening else ()
-        reply = await self._run("read", _checked(job_id), *channel)
-        job = Record.from_reply(reply) if reply else None
+        await self._run(one_round, self._upkeep_lane, timeout_s=None)
+
+    def _read(self, job_id: str, owner: str) -> Record:
+        # The pattern keeps a client's text out of Redis keys.
+        job = format1.read_any(self._jobs, job_id) if _JOB_ID.fullmatch(job_id) else None
         if job is None or job.owner != owner:
-            raise _not_found()
+            raise Problem("not_found", "There is no such job. It may have expired or been deleted.")
         if job.format > FORMAT:
             raise Problem("unavailable", "A later release stored this job. Upgrade this API.")
         return job
 
-    async def _run(self, *arguments: str | bytes | float, extra_s: float = 0) -> Any:
+    def _require_fit(self) -> None:
+        if faults := self._health.fitness.faults:
+            raise Problem("unavailable", " ".join(faults))
+
+    async def _run(
+        self,
+        call: Callable[[], T],
+        lane: Executor | None = None,
+        timeout_s: float | None = REDIS_TIMEOUT_S,
+    ) -> T:
         try:
-            async with asyncio.timeout(REDIS_TIMEOUT_S + extra_s):
-                reply = await self._script(args=arguments)
+            async with asyncio.timeout(timeout_s):
+                return await asyncio.get_running_loop().run_in_executor(lane or self._threads, call)
+        except OutOfMemoryError:
+            raise self._full() from None
         except AWAY as error:
-            self._outage.failed(error)
-            raise Problem(
-                "unavailable", "Redis is out of reach or takes no writes. Try again shortly."
-            ) from error
-        self._outage.answered()
-        return reply
+            self._health.failed(error)
+            reconnect(self._plain)
+            if isinstance(error, ReadOnlyError):
+                self.listener.reconnect()
+            raise _away() from None
+
+    def _full(self) -> Problem:
+        message = "Redis is at its maxmemory, and takes no job until others have ended or expired."
+        if time.monotonic() - self._said_full_at >= _FULL_LOG_INTERVAL_S:
+            self._said_full_at = time.monotonic()
+            log.warning("redis_full", message=message)
+        return Problem("unavailable", f"{message} Try again shortly.")
 
 
-def _ticket(queue: str, url: str) -> tuple[str | bytes, ...]:
-    """The hash that RQ's tools expect behind an id in a queue, without its time."""
-    with worker_side.connect(url) as unused:  # RQ wants a connection even to write a job out
-        job = Queue(queue, unused, serializer=JSONSerializer).create_job(_TASK)
-    fields = job.to_dict()
-    return tuple(chain(*((name, fields[name]) for name in ("data", "origin", "status"))))
+def _ticket(job: Submission, owner: str, keep_s: float, key: str | None) -> Ticket:
+    return Ticket(
+        id=secrets.token_hex(16),
+        kind=job.kind,
+        queue=keys.SLOW_QUEUE if job.usual_s > _LONGEST_FAST_S else keys.FAST_QUEUE,
+        owner=owner,
+        site=job.site,
+        keep_s=keep_s,
+        idempotency=key and hashlib.sha256(f"{owner}:{key}".encode()).hexdigest(),
+        fingerprint=key and hashlib.sha256(job.payload).hexdigest(),
+    )
 
 
-def _not_found() -> Problem:
-    return Problem("not_found", "There is no such job. It may have expired or been deleted.")
-
-
-def _checked(job_id: str) -> str:
-    """Keeps a client's text out of Redis keys."""
-    if not _JOB_ID.fullmatch(job_id):
-        raise _not_found()
-    return job_id
-
-
-async def _digest(data: bytes) -> str:
-    if len(data) > MIB:
-        return (await asyncio.to_thread(hashlib.sha256, data)).hexdigest()
-    return hashlib.sha256(data).hexdigest()
+def _away() -> Problem:
+    return Problem("unavailable", "Redis is out of reach or takes no writes. Try again shortly.")

@@ -1,0 +1,142 @@
+"""RQ's two queues, and the keys that live and die with each job."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from itertools import chain
+from typing import Any
+
+from redis import Redis
+from redis.client import Pipeline
+from rq import Queue, Retry
+from rq.exceptions import NoSuchJobError
+from rq.job import JobStatus
+from rq.serializers import JSONSerializer
+
+from anmloc_worker.store import keys
+from anmloc_worker.store.connections import atomically
+from anmloc_worker.store.records import FORMAT, MOST_TRIES, TASK, StoredJob
+
+# A script, so that it happens once however many processes see the job end.
+_RELEASE = """#!lua flags=allow-oom
+local unfinished, payload, extras, bytes, counters = unpack(KEYS)
+local id, keep_s, channel = unpack(ARGV)
+local idempotency = redis.call('HGET', extras, 'idempotency')
+local first = redis.call('ZREM', unfinished, id) == 1
+if first or keep_s == '0' then
+  redis.call('EXPIRE', extras, keep_s)
+  if idempotency and redis.call('GET', idempotency) == id then
+    redis.call('EXPIRE', idempotency, keep_s)
+  end
+end
+if not first then return 0 end
+redis.call('DECRBY', bytes, redis.call('STRLEN', payload))
+redis.call('UNLINK', payload)
+for at = 4, #ARGV, 2 do redis.call('HINCRBYFLOAT', counters, ARGV[at], ARGV[at + 1]) end
+redis.call('PUBLISH', channel, id)
+return 1
+"""
+
+
+@dataclass(frozen=True)
+class Ticket:
+    """All of a new job but its payload."""
+
+    id: str
+    kind: str
+    queue: str
+    owner: str
+    site: str
+    keep_s: float  # after the job's end
+    idempotency: str | None = None  # the digest of the owner and the key
+    fingerprint: str | None = None  # of the payload, if there is such a key
+
+
+class Jobs:
+    def __init__(self, redis: Redis) -> None:
+        self.redis = redis
+        self.queues = {
+            name: Queue(name, redis, job_class=StoredJob, serializer=JSONSerializer)
+            for name in (keys.FAST_QUEUE, keys.SLOW_QUEUE)
+        }
+        self._release = redis.register_script(_RELEASE)
+
+    def enqueue(
+        self, ticket: Ticket, transaction: Pipeline, created_at: datetime | None = None
+    ) -> StoredJob:
+        """Adds a job to `transaction`. The caller stores the payload."""
+        queue, keep_s = self.queues[ticket.queue], math.ceil(ticket.keep_s)
+        meta = {name: getattr(ticket, name) for name in ("kind", "owner", "fingerprint")}
+        job = queue.create_job(
+            TASK,
+            job_id=ticket.id,
+            description=ticket.kind,
+            meta=meta | {"format": FORMAT},
+            result_ttl=keep_s,
+            failure_ttl=keep_s,
+            retry=Retry(MOST_TRIES - 1, enqueue_at_front=True),
+        )
+        assert isinstance(job, StoredJob)
+        job.created_at = created_at or job.created_at
+        queue.enqueue_job(job, transaction)
+        transaction.zadd(keys.unfinished(queue.name), {job.id: job.created_at.timestamp()})
+        extras = {"site": ticket.site}
+        if ticket.idempotency:
+            extras["idempotency"] = keys.idempotency(ticket.idempotency)
+            transaction.set(extras["idempotency"], job.id)
+        transaction.hset(keys.extras(job.id), mapping=extras)
+        return job
+
+    def fetch(self, job_id: str) -> StoredJob | None:
+        """None also for what a worker wrote of a deleted job, and for one that RQ cancelled."""
+        try:
+            job = StoredJob.fetch(job_id, self.redis, JSONSerializer)
+        except NoSuchJobError:
+            return None
+        assert isinstance(job, StoredJob)
+        cancelled = job.get_status(refresh=False) == JobStatus.CANCELED
+        return job if "format" in job.meta and not cancelled else None
+
+    def release(self, job: StoredJob, status: str, counts: Mapping[str, float] = {}) -> bool:
+        """After RQ has recorded a job's end: drops its samples, counts it and wakes its waiters.
+
+        False if that was done before.
+        """
+        counts = {f"jobs|{job.meta['kind']}|{status}": 1, **counts}
+        keep_s = 0 if status == "cancelled" else job.result_ttl
+        return self._run_release(job.id, job.origin, keep_s or 0, counts)
+
+    def release_vanished(self, job_id: str, queue: str) -> bool:
+        """The same for a job that RQ no longer has, as after `rq empty`."""
+        return self._run_release(job_id, queue, 0, {})
+
+    def delete(self, job: StoredJob) -> bool:
+        """Forgets a job and its data. True if that cancelled it."""
+
+        def delete_unchanged(transaction: Pipeline) -> None:
+            current = self.fetch(job.id)
+            if current is None:
+                return
+            transaction.multi()
+            if current.get_status(refresh=False) == JobStatus.STARTED and current.worker_name:
+                transaction.zadd(keys.CANCELLED, {current.worker_name: server_time(self.redis)})
+            current.delete(transaction)
+
+        atomically(self.redis, delete_unchanged, job.key)
+        return self.release(job, "cancelled")
+
+    def _run_release(
+        self, job_id: str, queue: str, keep_s: int, counts: Mapping[str, float]
+    ) -> bool:
+        names = keys.unfinished(queue), keys.payload(job_id), keys.extras(job_id)
+        arguments: list[Any] = [job_id, keep_s, keys.ENDED, *chain(*counts.items())]
+        return bool(self._release([*names, keys.BYTES, keys.COUNTERS], arguments))
+
+
+def server_time(redis: Redis) -> float:
+    """Leases run on Redis's clock, so that the machines' clocks need not agree."""
+    seconds, microseconds = redis.time()
+    return float(seconds + microseconds / 1e6)
