@@ -12,8 +12,7 @@ from fastapi import Response
 from pydantic import BaseModel, Field
 from pydantic.json_schema import models_json_schema
 
-from anmloc.request.radio import ARRAY_FIELDS
-from anmloc.request.types import PathsRequest, Request
+from anmloc.request.types import BatchRequest, PathsRequest, Request, StationsRequest
 from anmloc.result import Result
 from anmloc.simulation import Simulation, SimulationRequest
 from anmloc_service.api.errors import MEDIA_TYPE
@@ -22,13 +21,14 @@ from anmloc_worker.problem import STATUS_OF_CODE
 DESCRIPTION = """\
 Position and orientation of a device from one snapshot of mmWave MIMO-OFDM pilots.
 
-The frame is two-dimensional. Units are SI, and angles are radians, counter-clockwise.
+A request is in space if its stations are at [x, y, z], with z up, and flat if they are at [x, y].
+Units are SI, and angles are radians, counter-clockwise.
 A body is JSON whatever its `Content-Type` says, and may be compressed with gzip.
 Later releases may add fields, path kinds, warning codes and error codes.
 """
 
 _EXAMPLES = orjson.loads((files(__package__) / "examples.json").read_bytes())
-EXAMPLE_REQUEST = orjson.dumps(_EXAMPLES["Request"]["value"])
+EXAMPLE_REQUEST = orjson.dumps(_EXAMPLES["Request"]["example"]["value"])
 
 
 class FieldError(BaseModel):
@@ -50,7 +50,7 @@ class Problem(BaseModel):
 
 
 class Job(BaseModel):
-    """One localization, from its acceptance until it expires."""
+    """One localization or one batch, from its acceptance until it expires."""
 
     id: str = Field(description="Names the job. It cannot be guessed.")
     status: Literal["queued", "running", "succeeded", "failed"] = Field(
@@ -59,7 +59,10 @@ class Job(BaseModel):
     created_at: datetime = Field(description="When it was accepted, in UTC.")
     started_at: datetime | None = Field(description="When its latest try began, in UTC.")
     finished_at: datetime | None = Field(description="When it ended, in UTC.")
-    result: Result | None = Field(description="Null unless it succeeded.")
+    result: Result | None = Field(description="Null unless it succeeded, and for a batch.")
+    results: list[Result] | None = Field(
+        default=None, description="Only for a batch: one for each snapshot, once it has succeeded."
+    )
     error: Problem | None = Field(description="Null unless it failed.")
 
 
@@ -69,7 +72,8 @@ class Health(BaseModel):
     status: str = Field(description="Always `ok`.")
 
 
-_MODELS = (Request, PathsRequest, SimulationRequest, Simulation, Job, Problem, Health)
+_BODIES = (Request, PathsRequest, StationsRequest, BatchRequest, SimulationRequest)
+_MODELS = (*_BODIES, Simulation, Job, Problem, Health)
 _REFERENCE = "#/components/schemas/{model}"
 _MEANING_OF_CODE = {
     "not_json": "the body is not JSON, or its gzip is damaged",
@@ -78,10 +82,10 @@ _MEANING_OF_CODE = {
     "upload_stalled": "the body stopped coming",
     "no_result": "the job has not succeeded",
     "too_large": "the body is past its limit",
-    "invalid_request": "a field or parameter is at fault",
+    "invalid_request": "a field or parameter is at fault, or the job could not end in time",
     "idempotency_key_reused": "the key was used with another body",
     "queue_full": "the queue is full, in jobs or in bytes",
-    "unavailable": "Redis is out of reach, or no worker is there to answer",
+    "unavailable": "Redis is out of reach, full or set up wrong, or no worker is there to answer",
 }
 _RETRY_AFTER = {"description": "Seconds to wait before a retry.", "schema": {"type": "integer"}}
 _LOCATION = {"description": "The path of the job.", "schema": {"type": "string"}}
@@ -129,7 +133,7 @@ def _keyed(
     if body is not None:
         codes += ("not_json", "upload_stalled", "too_large", "queue_full")
         content = _content(body)
-        content["application/json"]["examples"] = {"example": _EXAMPLES[body.__name__]}
+        content["application/json"]["examples"] = _EXAMPLES[body.__name__]
         extra["requestBody"] = {"required": body is not SimulationRequest, "content": content}
     return _operation(summary, answers, *codes) | {"openapi_extra": extra}
 
@@ -141,10 +145,16 @@ _SUBMITTED = {
         202: "The job is accepted, and `wait` has passed. Follow `Location`.",
     }.items()
 }
-LOCALIZE = _keyed("Localize from samples", _SUBMITTED, "idempotency_key_reused", body=Request)
-LOCALIZE_FROM_PATHS = _keyed(
-    "Localize from paths", _SUBMITTED, "idempotency_key_reused", body=PathsRequest
-)
+
+
+def _localization(summary: str, body: type[BaseModel]) -> Operation:
+    return _keyed(summary, _SUBMITTED, "idempotency_key_reused", body=body)
+
+
+LOCALIZE = _localization("Localize from samples", Request)
+LOCALIZE_FROM_PATHS = _localization("Localize from paths", PathsRequest)
+LOCALIZE_FROM_STATIONS = _localization("Localize from several stations", StationsRequest)
+LOCALIZE_BATCH = _localization("Localize many snapshots", BatchRequest)
 GET_JOB = _keyed("Get a job", {200: _answer("The job, ended or not.", Job)}, "not_found")
 DELETE_JOB = _keyed("Delete a job", {204: {"description": "The job is gone."}}, "not_found")
 GET_PLOT = _keyed(
@@ -175,10 +185,10 @@ def completed(document: dict[str, Any]) -> dict[str, Any]:
 
 
 def _name_array_forms(schemas: dict[str, Any]) -> None:
-    """Client generators take a form that three fields spell out for three clashing types."""
-    for field in ARRAY_FIELDS:
-        described = schemas["Request"]["properties"][field]
-        for place, form in enumerate(described["anyOf"]):
+    """Client generators take a form that several fields spell out for several clashing types."""
+    fields = [field for model in schemas.values() for field in model.get("properties", {}).values()]
+    for forms in (field.get("anyOf", []) for field in fields):
+        for place, form in enumerate(forms):
             if "title" in form:
                 schemas[form["title"]] = form
-                described["anyOf"][place] = {"$ref": _REFERENCE.format(model=form["title"])}
+                forms[place] = {"$ref": _REFERENCE.format(model=form["title"])}
