@@ -16,12 +16,14 @@ from anmloc_service.api.context import Context
 from anmloc_service.api.errors import handle_errors
 from anmloc_service.api.intake import prepare
 from anmloc_service.api.metrics import CountRequests
+from anmloc_service.api.prefix import UnderPrefix
 
 
 def create_app(context: Context) -> FastAPI:
     app = _routes()
     app.state.context = context
     app.add_middleware(CountRequests, counts=context.counts)
+    app.add_middleware(UnderPrefix, prefix=context.settings.root_path)
     handle_errors(app)
     return app
 
