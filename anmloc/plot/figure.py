@@ -49,7 +49,8 @@ def compose(
 ) -> Picture:
     """The power is drawn of `samples`, if they are given. `captions` are headline and warnings."""
     if isinstance(result, Result):
-        if any((path.station or 0) >= len(site.stations) for path in result.paths):
+        last_station = max((path.station or 0 for path in result.paths), default=0)
+        if max(last_station + 1, len(result.stations or ())) > len(site.stations):
             raise Error("the result has more stations than the request: is it another request's?")
         result = without_unmeasured_orientation(result)
         headline = words.VERDICTS[result.fix], style.VERDICTS[result.fix], words.pose(result)
@@ -163,11 +164,11 @@ def _legend_beside_plan(picture: Picture, site: Site, top: float) -> None:
 
 
 def _marks(panels: Sequence[Axes]) -> dict[str, Artist]:
-    """One of each kind of mark that these panels have, by its meaning."""
+    """The first of each kind of mark that these panels have, by its meaning."""
     marks: dict[str, Artist] = {}
     for axes in panels:
-        handles, labels = axes.get_legend_handles_labels()
-        marks |= dict(zip(labels, handles, strict=True))
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):
+            marks.setdefault(label, handle)
     return marks
 
 

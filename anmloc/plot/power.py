@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -85,9 +86,8 @@ def draw(axes: Axes, panel: Panel) -> None:
     labelled: list[Reals] = []
     for number, delay, height, is_used in marks:
         marker, meaning = ("o", "Path in the fix") if is_used else ("X", "Unexplained path")
-        axes.plot(
-            delay, height, marker, ms=5 if is_used else 7, mfc="white", mec=style.INK, label=meaning
-        )
+        look: dict[str, Any] = {"mfc": "white", "mec": style.INK, "zorder": 4}
+        axes.plot(delay, height, marker, ms=5 if is_used else 7, label=meaning, **look)
         at = axes.transLimits.transform((delay, height)) / _NUMBER_SIZE
         if all(abs(at - other).max() >= 1 for other in labelled):
             labelled.append(at)

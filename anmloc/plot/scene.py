@@ -113,4 +113,4 @@ def _draw_section(view: View, world: Map) -> None:
                 places.append(place)
                 tops.append(roof if wall.top_m is None else min(wall.top_m, roof))
     floor = bottom if world.floor_m is None else world.floor_m
-    view.axes.vlines(places, floor, tops, color=style.WALL, lw=2.5, label="_section")
+    view.axes.vlines(places, floor, tops, color=style.WALL, lw=3, alpha=0.35, label="_section")

@@ -40,6 +40,7 @@ class Ray:
     number: int
     kind: str
     corners: Reals
+    below_strongest_db: float
 
 
 @dataclass(frozen=True)
@@ -58,23 +59,34 @@ class Sketch:
     alternatives: list[Placed]
     rays: list[Ray]
     stubs: list[Stub]
+    # Indices of the stations with no direct path, and of those that the fix does not rest on.
+    blocked: list[int]
+    unused: list[int]
 
     @classmethod
     def of(cls, site: Site, result: Result) -> Sketch:
         stations = [Placed.of(station) for station in site.stations]
         device = None if result.position_m is None else Placed.of(result)
+        strongest_db = max((path.snr_db or 0.0 for path in result.paths), default=0.0)
         rays, stubs = [], []
         for number, path in enumerate(result.paths, 1):
             station, bounces = stations[path.station or 0], _bounces(path)
             if device is not None and bounces is not None:
                 corners = np.array([station.position, *map(lifted, bounces), device.position])
                 kind = ("los", "single_bounce", "multi_bounce")[min(len(bounces), 2)]
-                rays.append(Ray(number, kind, corners))
+                rays.append(Ray(number, kind, corners, strongest_db - (path.snr_db or 0.0)))
                 continue
             for end, local in zip((station, device), directions(path, site.link), strict=True):
                 if end is not None and end.rotation is not None and local is not None:
                     stubs.append(Stub(number, end.position, end.rotation @ local))
-        return cls(stations, device, [Placed.of(p) for p in result.alternatives], rays, stubs)
+        alternatives = [Placed.of(pose) for pose in result.alternatives]
+        if result.stations is None:
+            blocked, unused = [0] if result.line_of_sight is False else [], []
+        else:
+            parts = list(enumerate(result.stations))
+            blocked = [index for index, part in parts if part.used and not part.line_of_sight]
+            unused = [index for index, part in parts if device is not None and not part.used]
+        return cls(stations, device, alternatives, rays, stubs, blocked, unused)
 
     def landmarks(self) -> Reals:
         """(points, 3): what a view should hold."""

@@ -26,6 +26,7 @@ PATHS = {
     "single_bounce": "#3d9ad1",
     "multi_bounce": "#7b5cc4",
     "unexplained": "#7b8490",
+    "blocked": "#b3261e",
 }
 VERDICTS = {"consistent": "#00704f", "unconfirmed": "#9a5b00", "none": "#b3261e"}
 

@@ -20,11 +20,14 @@ _HALF_BAR = 9.0
 _STUB = 60.0
 _STUB_WITHOUT_FIX = 130.0
 _LABEL_GAP = 11.5
+# A bounce is drawn paler and thinner the weaker it is, down to this far below the strongest path.
+_FADE_DB = 24
 # An arrow that points nearly at the viewer has no direction worth showing.
 _LEAST_PROJECTED = 0.1
 
 _BODIES: dict[str, dict[str, Any]] = {
     "station": {"marker": "s", "ms": 9, "color": style.INK, "mec": "white", "zorder": 6},
+    "unused": {"marker": "s", "ms": 8, "color": style.MUTED, "mfc": "white", "zorder": 6},
     "device": {"marker": "o", "ms": 9.5, "color": style.DEVICE, "mec": "white", "zorder": 7},
     "alternative": {
         "marker": "o",
@@ -37,12 +40,14 @@ _BODIES: dict[str, dict[str, Any]] = {
 }
 MEANINGS = {
     "station": "Station",
+    "unused": "Station left out of the fix",
     "device": "Device",
     "alternative": "Pose that fits as well",
     "los": "Direct path",
     "single_bounce": "One bounce",
     "multi_bounce": "Several bounces",
     "unexplained": "Path of unknown course",
+    "blocked": "No direct path",
 }
 
 
@@ -77,20 +82,23 @@ class View:
                 label.set(rotation=90, verticalalignment="center")
 
     def draw(self, sketch: Sketch) -> None:
-        self.draw_stations(sketch.stations)
+        self.draw_stations(sketch.stations, sketch.unused)
         for alternative in sketch.alternatives:
             self._draw_array("alternative", alternative)
         if sketch.device is not None:
             self._draw_array("device", sketch.device)
+            for index in sketch.blocked:
+                gap = np.array([sketch.stations[index].position, sketch.device.position])
+                self._line("blocked", self.project(gap), lw=1.3, dashes=(1, 2.2), zorder=3.6)
         for ray in sketch.rays:
             self._draw_ray(ray)
         for stub in sketch.stubs:
             ends = self.project(stub.start), self._end_of(stub, sketch)
             self._line("unexplained", np.array(ends), lw=1, dashes=(4, 3), zorder=2.5)
 
-    def draw_stations(self, stations: Sequence[Placed]) -> None:
-        for station in stations:
-            self._draw_array("station", station)
+    def draw_stations(self, stations: Sequence[Placed], unused: Sequence[int] = ()) -> None:
+        for index, station in enumerate(stations):
+            self._draw_array("unused" if index in unused else "station", station)
         if len(stations) == 1:
             return
         for index, station in enumerate(stations):
@@ -156,8 +164,10 @@ class View:
             self._line(ray.kind, corners, lw=1.8, zorder=3.5)
             return
         bounces = slice(1, len(corners) - 1)
-        diamonds = {"marker": "D", "ms": 5.5, "mec": "white", "mew": 0.6, "markevery": bounces}
-        self._line(ray.kind, corners, lw=1.1, zorder=3, **diamonds)
+        strength = max(1 - ray.below_strongest_db / _FADE_DB, 0)
+        diamonds = {"marker": "D", "ms": 3.5 + 2 * strength, "mew": 0, "markevery": bounces}
+        stroke = {"lw": 0.6 + strength, "alpha": 0.3 + 0.7 * strength, "zorder": 3 + strength / 3}
+        self._line(ray.kind, corners, **stroke, **diamonds)
         self._taken.extend(corners[bounces] / self._metres_a_point)
 
     def _end_of(self, stub: Stub, sketch: Sketch) -> Reals:

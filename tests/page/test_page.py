@@ -181,6 +181,7 @@ def test_a_bad_files_fault_is_named_and_its_text_stays_text(visitor):
         assert words in visitor.text("#error")
         assert visitor.text("#file-name") == name
         assert "`" not in visitor.text("#error")
+        assert visitor.page.is_hidden("#retry")
     assert visitor.count("#ours") == 0
 
 

@@ -168,7 +168,17 @@ def test_a_stations_tilt_and_a_paths_elevation_add_up_from_the_side():
     assert [cmath.phase(end - start), *side.headings("station")] == near([-0.4, -0.3])
 
 
-def test_each_path_starts_at_its_own_station():
+def test_a_missing_direct_path_is_marked_and_weak_paths_are_paler():
+    pairs = zip(SCATTERERS, (20, 35), strict=True)
+    paths = [results.bounce(point) | {"snr_db": snr_db} for point, snr_db in pairs]
+    scene = plan(results.result(paths=paths, line_of_sight=False))
+    assert scene.lines("No direct path") == [[0, DEVICE]]
+    weak, strong = scene.marks("One bounce")
+    assert weak.get_alpha() < strong.get_alpha() == 1
+    assert plan(KINDS["plain"]).marks("No direct path") == []
+
+
+def test_each_path_starts_at_its_own_station_and_an_unused_station_is_marked():
     places = [(0, 0), (40, 0), (20, 30)]
     captures = [
         {
@@ -179,7 +189,11 @@ def test_each_path_starts_at_its_own_station():
     ]
     radio = {"carrier_hz": 28e9, "bandwidth_hz": 1e8, "device": {"array": {"elements": 2}}}
     paths = [results.path("los", station=2), results.path("los", station=1)]
-    scene = Panel(draw(radio | {"captures": captures}, results.result(paths=paths)), "plan")
+    unknown = {"clock_bias_s": None, "noise_variance": None}
+    stations = [unknown | {"line_of_sight": used, "used": used} for used in (False, True, True)]
+    result = results.result(paths=paths, stations=stations)
+    scene = Panel(draw(radio | {"captures": captures}, result), "plan")
+    assert scene.places("Station left out of the fix") == [0]
     assert scene.lines("Direct path") == [[20 + 30j, DEVICE], [40, DEVICE]]
     names = dict(scene.labels())
     assert [names[f"S{n}"] for n in range(3)] == pytest.approx([0, 40, 20 + 30j], abs=4)

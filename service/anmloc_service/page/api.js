@@ -2,6 +2,7 @@
 
 export const SIMULATIONS = "v1/simulations";
 const LOCALIZATIONS = "v1/localizations";
+export const UNSUPPORTED = 415;
 
 const WAIT_S = 20;
 const KEY_ITEM = "anmloc-api-key";
@@ -11,6 +12,11 @@ export class Failure extends Error {
   constructor(message, status = null) {
     super(message);
     this.status = status;
+  }
+
+  /** Whether the input is at fault, so that sending it again would fail again. */
+  get isRefusal() {
+    return [400, 413, UNSUPPORTED, 422].includes(this.status);
   }
 }
 

@@ -1,6 +1,6 @@
 // Request files: taking them from the user, and telling which route they are for.
 
-import { Failure, routeFor } from "./api.js";
+import { Failure, UNSUPPORTED, routeFor } from "./api.js";
 import { byId } from "./dom.js";
 
 // Above the largest simulation, so a bigger file can only be a request with samples.
@@ -36,6 +36,7 @@ export async function requestIn(file) {
     throw new Failure(
       "This page takes a request in JSON. For a capture or a table of paths, run `anmloc locate`, " +
         "whose flags describe the radio.",
+      UNSUPPORTED,
     );
   }
   const start = await file.slice(0, 2).arrayBuffer().catch(() => {

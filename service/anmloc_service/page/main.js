@@ -117,9 +117,8 @@ function show(latest) {
 
 function fail(error) {
   show(null);
-  const isRefused = error.status === 422;
-  showError(error.message, isRefused && !file ? "This scene cannot be simulated" : "");
-  byId("retry").hidden = isRefused;
+  showError(error.message, error.isRefusal && !file ? "This scene cannot be simulated" : "");
+  byId("retry").hidden = Boolean(error.isRefusal);
   byId("key-form").hidden = error.status !== 401;
   if (error.status === 401) byId("key").focus();
 }

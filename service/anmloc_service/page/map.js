@@ -71,12 +71,11 @@ function* walls({ map, send_map }, { toPixels }) {
   for (const wall of map?.walls ?? []) yield (isClosed(wall) ? polygon : line)(name, ...wall.points_m.map(toPixels));
 }
 
-function* truth({ device, stations, line_of_sight }, { toPixels }) {
+function* truth({ device, stations }, { toPixels }) {
   const at = toPixels(device.position_m);
   if (measuresAngles(device)) yield line("truth", at, step(at, device.orientation_rad, TURN_HANDLE_PX - 10));
   for (const { position_m, orientation_rad } of stations) {
     const origin = toPixels(position_m);
-    if (line_of_sight === false) yield line("ray truth blocked", origin, at);
     yield svg("g", { class: "station" }, array(origin, orientation_rad, ARROW_PX), square(origin, 12));
   }
 }

@@ -1,9 +1,11 @@
 // Paths as lines in the world, for the map and the side view alike.
 
+import { svg } from "./dom.js";
+import { clamp } from "./frame.js";
 import { dot, line } from "./shapes.js";
 
 const KINDS = ["los", "single-bounce", "multi-bounce"];
-// Weak true paths are drawn paler, down to this many decibels below the strongest.
+// Weak paths are drawn paler, down to this many decibels below the strongest.
 const FADE_DB = 30;
 
 /** From the station to the device, or null if the path's course is not known. */
@@ -12,20 +14,22 @@ export function courseOf(path, stations, device) {
   return device && bounces ? [stations[path.station ?? 0].position_m, ...bounces, device] : null;
 }
 
-/** The true paths as bands, and on them those that the service traced. */
+/** Blocked direct paths, the true paths as bands, and on them those that the service traced. */
 export function* rays({ truth, result, stations }, toPixels) {
   const strongest = Math.max(...truth.paths.map((path) => path.snr_db));
+  const faded = ({ snr_db }, ...shapes) => svg("g", { opacity: clamp(1 - (strongest - snr_db) / FADE_DB, 0.25, 1) }, ...shapes);
+  for (const [index, { position_m }] of stations.entries()) {
+    const isClear = truth.paths.some((path) => path.kind === "los" && (path.station ?? 0) === index);
+    if (!isClear) yield line("ray truth blocked", toPixels(position_m), toPixels(truth.position_m));
+  }
   for (const path of truth.paths) {
-    const band = line("ray truth", ...courseOf(path, stations, truth.position_m).map(toPixels));
-    band.setAttribute("stroke-opacity", Math.max(1 - (strongest - path.snr_db) / FADE_DB, 0.2));
-    yield band;
+    yield faded(path, line("ray truth", ...courseOf(path, stations, truth.position_m).map(toPixels)));
   }
   for (const path of result.paths) {
     const corners = courseOf(path, stations, result.position_m)?.map(toPixels);
     if (!corners) continue;
     const kind = KINDS[Math.min(corners.length - 2, 2)];
-    yield line(`ray ${kind}`, ...corners);
-    for (const corner of corners.slice(1, -1)) yield dot(corner, 3, kind);
+    yield faded(path, line(`ray ${kind}`, ...corners), ...corners.slice(1, -1).map((corner) => dot(corner, 3, kind)));
   }
 }
 
