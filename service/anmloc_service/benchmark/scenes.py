@@ -59,16 +59,19 @@ def panels(rng: np.random.Generator) -> Scene:
 
 
 def office(rng: np.random.Generator) -> Scene:
-    """The 25 strongest paths in 12 × 8 × 3 m, to a panel that lies flat and has no clock."""
+    """The 25 strongest paths in 12 × 8 × 3 m, to a panel that lies flat and has no clock.
+
+    The station hangs 8 cm from a wall, so most paths have a twin that the band barely resolves.
+    """
     return {
         "carrier_hz": 60e9,
         "subcarriers": 256,
         "subcarrier_spacing_hz": 2e9 / 256,
         **_ESTIMATE,
         "clock_bias_s": rng.uniform(-50e-9, 50e-9),
-        "base_station": {"position_m": (0.6, 3.3, 2.4), "array": _PANEL},
+        "base_station": {"position_m": (0.08, 2.1, 2.2), "array": _PANEL},
         "device": {
-            "position_m": rng.uniform((3, 1, 0.7), (11, 7, 1.4)),
+            "position_m": rng.uniform((4, 0.5, 0.7), (11.5, 7.5, 1.4)),
             "orientation_rad": 0,
             "tilt_rad": -math.pi / 2,
             "known": ("orientation_rad", "tilt_rad", "roll_rad"),
