@@ -30,6 +30,7 @@ _UNREADABLE_FORMATS = {
 }
 _SPREADSHEET_MEMBERS = {"xl/workbook.xml", "content.xml"}
 _INDEXED = re.compile(r"(.+)\[(-?\d{1,9})\]")
+_MATLAB_INDEX = re.compile(r"(?<=[({])[\d,]+(?=[)}])")
 _COMMA_OUTSIDE_BRACKETS = re.compile(r",(?![\d, ]*[)}])")
 
 
@@ -44,7 +45,10 @@ class CaptureFile:
 
     def listing(self) -> str:
         """One line on what the file holds."""
-        items = [f"{printable(name)} {v.description}" for name, v in self._variables.items()]
+        alike: dict[tuple[str, str], list[str]] = {}  # the items of a cell or a struct array
+        for name, variable in self._variables.items():
+            alike.setdefault((_MATLAB_INDEX.sub(":", name), variable.description), []).append(name)
+        items = [f"{_first_to_last(names)} {what}" for (_, what), names in alike.items()]
         more = f" and {len(items) - _MAX_LISTED} more" if len(items) > _MAX_LISTED else ""
         return f"{self._name} holds {', '.join(items[:_MAX_LISTED]) or 'no variables'}{more}"
 
@@ -65,6 +69,13 @@ class CaptureFile:
         pattern = re.compile(re.escape(name).replace(":", r"[\d,]+", 1))
         if members := [known for known in self._variables if pattern.fullmatch(known)]:
             return self._stacked(members)
+        for known in self._variables:
+            if re.sub(r"[({][\d,]+[)}]", "", known) == name:
+                series = _MATLAB_INDEX.sub(":", known, count=1)
+                raise CaptureError(
+                    f'"{printable(name)}" has several items: name one, as in {printable(known)}, '
+                    f"or all as snapshots with {printable(series)}"
+                )
         raise CaptureError(f'no variable "{printable(name)}"; {self.listing()}')
 
     def _load(self, name: str) -> NDArray[Any]:
@@ -98,6 +109,10 @@ class CaptureFile:
                     f"{printable(names[0])} and {array.shape} in {printable(name)}"
                 )
         return np.stack(arrays)
+
+
+def _first_to_last(names: list[str]) -> str:
+    return " to ".join(map(printable, dict.fromkeys((names[0], names[-1]))))
 
 
 def open_capture(file: IO[bytes], name: str) -> CaptureFile | None:

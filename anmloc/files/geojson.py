@@ -23,6 +23,8 @@ _LEVEL_KEYS = (
     *("landuse", "leisure", "natural", "amenity"),
 )
 _WITHOUT_WALLS = ("no", "roof", "carport", "kerb")
+# A wall with no height has no top, and these would then block paths that pass over them.
+_LOW_BARRIERS = ("fence", "hedge", "guard_rail", "handrail", "chain", "bollard", "gate", "ditch")
 
 
 @dataclass(frozen=True)
@@ -73,9 +75,12 @@ def _tags(feature: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _has_walls(tags: Mapping[str, Any]) -> bool:
-    if upright := [tags[key] for key in _UPRIGHT_KEYS if key in tags]:
-        return any(value not in _WITHOUT_WALLS for value in upright)
+    if tags.get("location") == "underground" or _metres(tags, "min_height"):
+        return False  # a map's walls stand on the ground
     has_height = any(name in tags for name in (*_HEIGHT_NAMES, "top_m"))
+    if upright := [tags[key] for key in _UPRIGHT_KEYS if key in tags]:
+        skipped = _WITHOUT_WALLS if has_height else (*_WITHOUT_WALLS, *_LOW_BARRIERS)
+        return any(value not in skipped for value in upright)
     return has_height or not any(key in tags for key in _LEVEL_KEYS)
 
 

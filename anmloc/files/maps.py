@@ -26,6 +26,7 @@ _LONGEST_WALL_DEG = 0.01
 # At this distance the tangent plane is 3 cm short, and no station hears that far.
 _FARTHEST_ORIGIN_M = 20e3
 _WEB_MERCATOR = re.compile(r"\b(3857|900913|102100)\b")
+_FEATURE_LINE = re.compile(rb'{\s*"type"\s*:\s*"Feature".*}')  # of newline-delimited GeoJSON
 _OTHER_FORMATS = {
     b"<": "XML, such as OSM or KML",
     b"PK": "a zip archive",
@@ -68,6 +69,10 @@ def _parsed(content: bytes) -> Any:
     for signature, kind in _OTHER_FORMATS.items():
         if content.startswith(signature):
             raise ValueError(f"it is {kind}. Export it as GeoJSON, from QGIS for example")
+    lines = content.replace(b"\x1e", b"").split(b"\n")
+    features = [line.strip() for line in lines if line.strip()]
+    if features and all(map(_FEATURE_LINE.fullmatch, features)):
+        content = b"[" + b",".join(features) + b"]"
     return parse_trusted_json(content)
 
 

@@ -57,7 +57,7 @@ def read_paths(content: bytes, name: str) -> PathTable | None:
     if table is None:
         return None
     try:
-        return _paths(table)
+        return _paths(_with_units_row(table))
     except ValueError as error:
         raise CaptureError(f"cannot read {name}: {error}") from None
 
@@ -91,12 +91,25 @@ def _is_header_without_units(row: list[str]) -> bool:
     return len(_columns(row)) > 1
 
 
+def _with_units_row(table: Table) -> Table:
+    """Moves the units into the header, where they stand in a row of their own beneath it."""
+    line, row = next(iter(table.rows.items()), (0, []))
+    header = list(table.header)
+    for column in _columns(header):
+        cell = "".join(row[column.place : column.place + 1])
+        if not column.unit and units.factor(cell.strip("[]()"), column.base_unit):
+            header[column.place] += f" {cell}"
+    if header == table.header:
+        return table
+    return Table(header, {number: row for number, row in table.rows.items() if number != line})
+
+
 def _paths(table: Table) -> PathTable:
     columns, width = _columns(table.header), len(table.header)
     _check_header(table, columns)
     rows = {line: row + [""] * (width - len(row)) for line, row in table.rows.items()}
     marks = decimal_marks(row[column.place] for row in rows.values() for column in columns)
-    paths = []
+    paths = {}
     for line, row in rows.items():
         if any(row[width:]):
             raise ValueError(
@@ -111,10 +124,11 @@ def _paths(table: Table) -> PathTable:
                 raise ValueError(f"line {line}, {describe(column.title)}: {error}") from None
             if value is not None:
                 (path.setdefault("std", {}) if column.is_std else path)[column.field] = value
-        paths.append(path)
+        if path:  # else a note, or the NaNs that pad a table to a fixed length
+            paths[line] = path
     read = {column.place for column in columns}
     ignored = [title for place, title in enumerate(table.header) if title and place not in read]
-    return PathTable(paths, list(rows), ignored)
+    return PathTable(list(paths.values()), list(paths), ignored)
 
 
 def _check_header(table: Table, columns: list[_Column]) -> None:

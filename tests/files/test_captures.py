@@ -38,8 +38,10 @@ def test_cells_and_struct_arrays(save, path):
         "data{:}": [A, B],
     }.items():
         assert np.array_equal(capture.read(name), expected)
-    with pytest.raises(CaptureError, match=r"data\{2\} \(2, 4\)"):
+    with pytest.raises(CaptureError, match=r"data\{1\} to data\{2\} \(2, 4\)"):
         capture.read("data{3}")
+    with pytest.raises(CaptureError, match=r"as in run\(1\)\.y, or all .* run\(:\)\.y"):
+        capture.read("run.y")
 
 
 @pytest.mark.parametrize("save", [save_v5, save_v73, save_npz])

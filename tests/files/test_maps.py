@@ -31,6 +31,9 @@ def test_every_outline_is_a_wall_and_nothing_else_is():
             feature("Point", [1, 2]),
             feature("LineString", SQUARE, highway="residential"),
             feature("Polygon", [SQUARE], building="roof"),
+            feature("Polygon", [SQUARE], building="bridge", min_height="6", height="9"),
+            feature("Polygon", [SQUARE], building="parking", location="underground"),
+            feature("LineString", SQUARE, barrier="hedge"),
             {"type": "Feature", "geometry": None},
         )
     )
@@ -101,3 +104,9 @@ def test_a_file_may_hold_a_map_or_a_request_with_one(tmp_path):
         assert anmloc.read_map(path) == anmloc.Map(**plan)
     path.write_text("<?xml version='1.0'?><osm/>")
     assert "m.json: it is XML" in str(refusal(anmloc.read_map, path))
+
+
+def test_a_file_may_have_one_feature_on_each_line(tmp_path):
+    features = [feature("Polygon", [SQUARE], height=3), feature("LineString", SQUARE[:2])]
+    (path := tmp_path / "m.geojsonl").write_text("".join(f"{json.dumps(f)}\r\n" for f in features))
+    assert anmloc.read_map(path) == anmloc.read_map(collection(*features))

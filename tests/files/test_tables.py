@@ -25,6 +25,8 @@ GERMAN = PLAIN.replace(",", ";").replace(".", ",")
         PLAIN.replace("\n", "\r").encode(),
         PLAIN.replace(",", "\t").encode("utf-16"),
         PLAIN.replace(",", "   ").encode(),
+        PLAIN.replace("toa_ns,aod_deg,aoa_deg", "TOA,AOD,AOA\n[ns],deg,(°)").encode(),
+        f"{PLAIN}NaN,NaN,NaN\n".encode(),
         PLAIN.replace("1068.5", '"1,068.5"').replace("-", "−").encode(),
         f"sep=;\nPaths: TOA, AOD, AOA;;\n\n{GERMAN};;\n".encode(),
         GERMAN.replace("1068", "1.068").replace("aod_deg", "AOD (°)").encode("cp1252"),
