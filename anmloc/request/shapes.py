@@ -7,7 +7,7 @@ combination of readings that fits the element counts is taken.
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations, permutations, product
 
 from anmloc.errors import InvalidRequest
@@ -162,13 +162,22 @@ def _likely_slip(
     unindexed = Sizes(sizes.rx_elements, sizes.tx_elements, None, sizes.link)
     if _misfit(shapes, unindexed) is None:
         slips.append(f"subcarrier_indices has {sizes.subcarriers} entries.")
-    if sizes.rx_elements is None or sizes.tx_elements is None:
+    sender, receiver = "base_station", "device"
+    if sizes.link == "uplink":
+        sender, receiver = receiver, sender
+    roles = []
+    for end, verb, name in (
+        (sender, "transmits", "tx_elements"),
+        (receiver, "receives", "rx_elements"),
+    ):
+        if (count := getattr(sizes, name)) is None:
+            continue
+        roles.append(f"{end} {verb} on {count}" + ("" if roles else " elements"))
+        if "pilots" not in sent and _misfit(shapes, replace(sizes, **{name: 2 * count})) is None:
+            slips.append(f'The sizes would fit "polarizations": 2 at {end}.')
+    if not roles:
         return " ".join(slips) or f"received has shape {sent['received'].values.shape}."
-    ends = ("base_station", "device") if sizes.link == "downlink" else ("device", "base_station")
-    facts = (
-        f"On the {sizes.link}, {ends[0]} transmits on {sizes.tx_elements} elements and "
-        f"{ends[1]} receives on {sizes.rx_elements}."
-    )
+    facts = f"On the {sizes.link}, {' and '.join(roles)}."
     if not slips and "pilots" not in sent:
         facts += " Without pilots, this is a channel estimate."
     return " ".join([*slips, facts])

@@ -12,7 +12,10 @@ def locate(capsys):
     def run(command, status=0):
         assert main(["locate", *shlex.split(command)]) == status
         out, err = capsys.readouterr()
-        assert (out if status else err) == ""
+        if status == 0 and "--csv -" in command:
+            assert "assumed" in err
+        else:
+            assert (out if status else err) == ""
         assert status == 0 or err.count("\n") == 1
         return err if status else out
 
@@ -31,5 +34,3 @@ def request_of(locate, monkeypatch):
         return seen[0]
 
     return run
-
-

@@ -34,7 +34,8 @@ STDS = "--toa-std-s 0.1ns --angle-std-rad 0.01"
 @pytest.fixture(autouse=True)
 def in_a_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    np.savez("c.npz", received=Y, pilots=F, fc_ghz=28, twice=[Y, 2 * Y])
+    np.savez("c.npz", received=Y, pilots=F, fc_ghz=28, twice=[Y, 2 * Y], last=np.stack([Y, Y], -1))
+    np.savez("h.npz", received=noise(N, RX, TX))
     rows = [f"{d / 0.299792458},{math.degrees(a)},{math.degrees(b)},x" for d, a, b in paths()]
     Path("p.csv").write_text("\n".join(["TOA_ns,aod_deg,aoa_deg,remark", *rows]))
 
@@ -149,7 +150,10 @@ def test_a_batch_in_json_gives_a_list_of_results(locate):
     [
         (f"c.npz {RADIO} --station-array 2x4", "needs a request in space: give --station-position"),
         (f"c.npz {RADIO} --station-array panel", "ROWSxCOLUMNS"),
-        (f"c.npz {RADIO} --station-array 2x5 --station-position-m 0,0,5", "(12, 10, 9), got"),
+        (f"c.npz {RADIO} --station-array 2x5 --station-position-m 0,0,5", "transmits on 10"),
+        (f"c.npz {RADIO} --station-orientation-rad 30", "as in 30deg"),
+        (f"h.npz {RADIO} --station-elements 4", "would fit --station-polarizations 2"),
+        (f"c.npz {RADIO} --received last", "Name all four axes"),
         (f"c.npz {RADIO} --station-angles-rad 0,10,0", "--station-angles-rad: expected -3.1416"),
         (f"c.npz {RADIO} --num-paths 3GHz", "--num-paths: expected a number with no unit"),
         (f"c.npz {RADIO} --origin 45,7", "--origin: expected --map"),
@@ -162,10 +166,12 @@ def test_a_batch_in_json_gives_a_list_of_results(locate):
         (f"p.csv {STDS} --station-position-m 0,0,5", "p.csv, line 2, aod_elevation_rad: required"),
         (f"p.csv {STDS} --carrier-hz 28GHz", "--carrier-hz is for samples"),
         ("scene.json", "anmloc simulate scene.json | anmloc locate -"),
+        (f"c.npz {RADIO} --station s.json", "--station, array.rows: not a field"),
         ("paths.json --num-paths 3", "--num-paths"),
     ],
 )
 def test_a_slip_is_one_line(locate, command, words):
     Path("scene.json").write_text('{"device": {"position_m": [20, 5]}}')
+    Path("s.json").write_text('{"array": {"rows": 2}}')
     Path("paths.json").write_text(json.dumps(paths_fields()))
     assert words in locate(command, 1)

@@ -127,7 +127,7 @@ def _print(
     from anmloc_service.cli.locate_summary import as_lines, input_facts, summarize
 
     if args.json or args.csv == "-":
-        if sys.stderr.isatty():  # a person sees what was assumed, and a script's log stays clean
+        if not args.json or sys.stderr.isatty():  # scripts may merge both streams to read JSON
             print(as_lines(input_facts(given)), file=sys.stderr)
         if args.json and is_batch:
             print(TypeAdapter(list[anmloc.Result]).dump_json(results, indent=2).decode())

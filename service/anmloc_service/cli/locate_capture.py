@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -45,8 +47,29 @@ def capture_fields(capture: CaptureFile, given: Given) -> Fields:
         message = "required for several stations: one row for each, as in '0,0;40,5'"
         raise InvalidRequest.at("/base_station/position_m", message)
     for own in captures_of(fields):
-        _count_elements(fields, own, capture)
+        with _recalling_first_axis(own["received"]):
+            _count_elements(fields, own, capture)
     return fields
+
+
+@contextmanager
+def _recalling_first_axis(received: SentArray) -> Iterator[None]:
+    """MATLAB users keep a series on the last axis, and then all the other shapes look wrong."""
+    try:
+        yield
+    except InvalidRequest as error:
+        if received.values.ndim != 4 or "snapshot" in (received.axes or ()):
+            raise
+        first = error.errors[0]
+        if first.pointer not in ("/received", "/pilots", "/combiners"):
+            raise
+        raise InvalidRequest.at(
+            "/received/axes",
+            f"the samples have shape {received.values.shape}, which does not fit with the "
+            "snapshots on the first axis. Name all four axes, as in "
+            f"antenna,symbol,subcarrier,snapshot ({first.pointer[1:]}: "
+            f"{first.message.partition('. ')[0]})",
+        ) from None
 
 
 def _station(own: Fields) -> Fields:

@@ -18,6 +18,17 @@ _REWORDINGS = {
     "the station's position_m as [x, y, z]": "--station-position-m as X,Y,Z",
     'fit "link": "uplink"': "fit --link uplink",
     'fit "link": "downlink"': "fit --link downlink",
+    '"polarizations": 2 at base_station': "--station-polarizations 2",
+    '"polarizations": 2 at device': "--device-polarizations 2",
+    "base_station transmits": "the station transmits",
+    "base_station receives": "the station receives",
+    "device transmits": "the device transmits",
+    "device receives": "the device receives",
+    "degrees? Angles are in radians": "degrees? Add the unit, as in 30deg",
+    "GHz? The unit is Hz": "GHz? Add the unit, as in 28GHz",
+    "kHz or MHz? The unit is Hz": "kHz or MHz? Add the unit, as in 120kHz",
+    "MHz? The unit is Hz": "MHz? Add the unit, as in 100MHz",
+    "nanoseconds? Times are in seconds": "nanoseconds? Add the unit, as in 0.1ns",
 }
 _ANGLE = re.compile(r"(orientation|tilt|roll)_rad$")
 _ANGLE_STD = re.compile(r"^/path_std/ao.*")
@@ -40,7 +51,9 @@ def in_flags(fault: FieldError, given: Iterable[Flag], others: Iterable[Flag]) -
     given = list(given)
     if (all_three := FLAG_AT.get(_ANGLE.sub("angles_rad", pointer))) in given:
         pointer = pointer if FLAG_AT.get(pointer) in given else all_three.pointer
-    owners = [flag for flag in (*given, *others) if f"{pointer}/".startswith(f"{flag.pointer}/")]
+    owners = _owners(pointer, given)
+    if not any(flag.kind == "file" for flag in owners):  # else the file set it, or should have
+        owners += _owners(pointer, others)
     if not owners:
         return fault
     flag = max(owners, key=lambda flag: len(flag.pointer))
@@ -48,6 +61,10 @@ def in_flags(fault: FieldError, given: Iterable[Flag], others: Iterable[Flag]) -
     if flag.kind in ("file", "layout") and (inner := pointer.removeprefix(flag.pointer)):
         where += f", {inner[1:].replace('/', '.')}"
     return FieldError("", f"{where}: {reworded(fault.message)}")
+
+
+def _owners(pointer: str, flags: Iterable[Flag]) -> list[Flag]:
+    return [flag for flag in flags if f"{pointer}/".startswith(f"{flag.pointer}/")]
 
 
 def reworded(message: str) -> str:

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 
 from anmloc.request import shapes
 from anmloc.request.messages import printable
-from anmloc.request.types import Array, BatchRequest, PathsRequest, RadioRequest
+from anmloc.request.types import Array, BatchRequest, Map, PathsRequest, RadioRequest
 from anmloc.result import Path, Point, Pose, Result, StationResult
 from anmloc_service.cli.locate_input import Input
 
@@ -57,7 +57,7 @@ def input_facts(given: Input) -> list[Fact]:
         facts = [("input", _sizes(request)), ("assumed", f"{link}, {setting('steering')},")]
         facts.append(("", f"{clock}, axes {axes}"))
     if request.map is not None:
-        facts.append(("map", count(len(request.map.segments), "wall segment")))
+        facts.append(("map", _map(request.map)))
     if given.ignored_columns:
         facts.append(("not read", ", ".join(map(printable, given.ignored_columns))))
     return facts
@@ -138,6 +138,17 @@ def _array(array: Array) -> str:
     if array.type == "ports":
         size += " unplaced"
     return size if array.polarizations == 1 else f"{size} dual-polarized"
+
+
+def _map(plan: Map) -> str:
+    """With its extent, which shows a wrong unit or origin."""
+    parts = [count(len(plan.segments), "wall segment")]
+    if len(corners := plan.segments.reshape(-1, 2)):
+        extent = zip("xy", corners.min(axis=0), corners.max(axis=0), strict=True)
+        parts += [f"{name} from {low:z.0f} to {high:z.0f} m" for name, low, high in extent]
+    levels = {"floor": plan.floor_m, "ceiling": plan.ceiling_m}
+    parts += [f"{name} at {z:g} m" for name, z in levels.items() if z is not None]
+    return ", ".join(parts)
 
 
 def _pose(result: Result) -> list[Fact]:
