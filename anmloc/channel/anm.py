@@ -23,7 +23,12 @@ def minimize(
 
 def estimate(sounding: Sounding, samples: Complexes, options: Options) -> Estimate:
     problem = Problem.of(sounding, samples)
-    solution = frank_wolfe.minimize(problem, options.noise_variance)
+    return finish(problem, frank_wolfe.minimize(problem, options.noise_variance), options)
+
+
+def finish(problem: Problem, solution: frank_wolfe.Solution, options: Options) -> Estimate:
+    """The paths that the atomic-norm problem's solution leads to."""
+    sounding = problem.sounding
     if solution.fit is not None:
         found = _refined(problem, solution.fit, solution, options)
     elif solution.interfered:

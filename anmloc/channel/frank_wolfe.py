@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -41,6 +42,11 @@ class Solution:
 
 
 def minimize(problem: Problem, noise_variance: float | None) -> Solution:
+    *_, last = passes(problem, noise_variance)
+    return last
+
+
+def passes(problem: Problem, noise_variance: float | None) -> Iterator[Solution]:
     """Adds the residual's peaks as atoms and slides them, until no peak is above λ.
 
     λ² is the noise variance times the detection threshold. Where the variance is not given, it
@@ -67,10 +73,13 @@ def minimize(problem: Problem, noise_variance: float | None) -> Solution:
             if not len(fresh):
                 interfered = rejected
                 break
+        if fit is not None:
+            objective = fit.objective(problem, penalty)
+            yield Solution(fit, variance, objective, certificate, False, iterations, False)
         fit, variance, steps = _slide(problem, fit, fresh, noise_variance, threshold)
         iterations += steps
     objective = problem.energy / 2 if fit is None else fit.objective(problem, penalty)
-    return Solution(fit, variance, objective, certificate, converged, iterations, interfered)
+    yield Solution(fit, variance, objective, certificate, converged, iterations, interfered)
 
 
 def believed(problem: Problem, given: float | None, estimated: float) -> float:
