@@ -1,62 +1,81 @@
-"""The reasons not to call a fix consistent, as warning codes."""
+"""The reasons to give no fix, or not to call one consistent."""
 
 from __future__ import annotations
 
-from anmloc.geometry.evidence import Weighed
-from anmloc.geometry.hypotheses import NO_DIRECT
-from anmloc.geometry.observations import Observations
-from anmloc.geometry.priors import BLOCKED, Priors
+import numpy as np
+
+from anmloc.geometry import agreement
+from anmloc.geometry.claims import Story
+from anmloc.geometry.evidence import Fit
+from anmloc.geometry.observations import STATION, Observations
+from anmloc.geometry.priors import BLOCKED
 from anmloc.geometry.readings import tries_every_lobe
 from anmloc.geometry.verdict import CONFIRMING_ODDS, Verdict
-from anmloc.model.numerics import Integers
+from anmloc.geometry.warnings import doubt
+from anmloc.model.findings import Finding
+from anmloc.model.numerics import Reals
+from anmloc.model.paths import LENGTH
 
-# Fewer bounces than this confirm a fix only if they fit closely, and carry three times the power
-# that is left unexplained.
-FEW_BOUNCES = 3
+# Fewer spare equations than this confirm a fix only if they fit closely, and their paths carry
+# three times the power that is left unexplained.
+FEW_SPARES = 3
 # Half of the blocked snapshots may pass a reflection off as direct. The direct path's power must
 # be this much likelier than a reflection's to bring that down to the confirming odds.
 LEAST_POWER_RATIO = CONFIRMING_ODDS * 0.5 * BLOCKED / (1 - BLOCKED)
 
 
-def find(
-    observations: Observations,
-    priors: Priors,
-    weighed: Weighed,
-    verdict: Verdict,
-    used: Integers,
-    loose: bool,
-) -> list[str]:
+def why_no_fix(observations: Observations) -> Finding:
+    measures = observations.aims[:, STATION] & observations.measured[:, LENGTH]
+    return doubt("too_few_paths" if measures.any() else "position_unmeasured")
+
+
+def is_groundless(fit: Fit) -> bool:
+    """Whether the distance comes from a power that is likelier a reflection's."""
+    return bool(fit.hold) and not (_power_ratios(fit) > 1).any()
+
+
+def find(verdict: Verdict, loose: bool) -> list[Finding]:
     """`loose` says that the paths fit only with a notable misfit."""
-    doubts = []
-    if verdict.spare < 0:
-        doubts.append("range_from_power")
-    elif verdict.spare == 0:
-        doubts.append("lone_path" if len(used) == 1 else "no_spare_paths")
-    elif not verdict.beats_chance or (loose and verdict.spare < FEW_BOUNCES):
-        doubts.append("weak_evidence")
+    fit, codes = verdict.best, []
+    observations = fit.problem.observations
+    if fit.hold:
+        codes.append("range_from_power")
+    elif fit.spare <= 0:
+        codes.append("lone_path" if len(fit.members) == 1 else "no_spare_paths")
+    elif not verdict.beats_chance or (loose and fit.spare < FEW_SPARES):
+        codes.append("weak_evidence")
     if verdict.has_rival:
-        doubts.append("rival_positions")
-    if _is_contradicted(observations, priors, used, weighed.direct[verdict.best] != NO_DIRECT):
-        doubts.append("strong_path_unexplained")
-    if weighed.power_ratios[verdict.best] < LEAST_POWER_RATIO:
-        doubts.append("direct_path_power")
-    if observations.holds_sines and not tries_every_lobe(observations):
-        doubts.append("grating_lobes")
-    return doubts
+        codes.append("rival_positions")
+    if len(np.unique(observations.owners[fit.paths])) == 1:
+        # Several stations would not agree on a mirror image.
+        if _is_contradicted(fit):
+            codes.append("strong_path_unexplained")
+        if (_power_ratios(fit) < LEAST_POWER_RATIO).any():
+            codes.append("direct_path_power")
+    has_lobes = observations.periods[:, 1:].min() < 2
+    if not tries_every_lobe(observations) or (verdict.has_rival and has_lobes):
+        codes.append("grating_lobes")
+    if fit.problem.flaw_code == "conjugated":
+        codes.append("conjugated")
+    return [*map(doubt, codes), *agreement.with_map(fit), *agreement.among_stations(fit)]
 
 
-def _is_contradicted(
-    observations: Observations, priors: Priors, used: Integers, clear: bool
-) -> bool:
+def _power_ratios(fit: Fit) -> Reals:
+    return fit.sight.power_ratios[0, fit.paths[fit.stories == Story.DIRECT]]
+
+
+def _is_contradicted(fit: Fit) -> bool:
     """Whether the unexplained paths are too strong to be second bounces.
 
     Where a wall's reflection passes for the direct path, the other walls' reflections do not fit.
     """
-    if len(used) in (1, observations.count):
+    problem, bounces = fit.problem, fit.paths[fit.stories != Story.DIRECT]
+    observations = problem.observations
+    rivals = ~problem.priors.repeats & (observations.owners == observations.owners[fit.paths[0]])
+    rivals[fit.paths] = False
+    if not len(bounces) or not rivals.any():
         return False
-    rivals = ~priors.repeats
-    rivals[used] = False
     powers = 10 ** (-observations.deficits_db / 10)
-    left, fitting = powers[rivals], powers[used[int(clear) :]]
-    outweighed = len(fitting) < FEW_BOUNCES and left.sum() > fitting.sum() / 3
+    left, fitting = powers[rivals], powers[bounces]
+    outweighed = len(fitting) < FEW_SPARES and left.sum() > fitting.sum() / 3
     return bool(outweighed or (left > fitting.max()).any())

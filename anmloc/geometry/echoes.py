@@ -1,11 +1,11 @@
-"""Paths that only repeat another. They are no evidence, and would bend a fit in the plane."""
+"""Paths that only repeat another. They are no evidence, and would bend a fit."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from anmloc.geometry.observations import Observations
-from anmloc.model.numerics import Flags, wrap
+from anmloc.geometry.observations import STATION, Observations
+from anmloc.model.numerics import Flags, Integers, wrap
 
 # Two paths agree within this many standard deviations, plus this share of a resolution cell.
 AGREEMENT = 4.0
@@ -17,25 +17,40 @@ SATELLITE_DB = 15.0
 
 
 def find(observations: Observations) -> Flags:
-    """Which paths are a floor or ceiling bounce of an earlier one, or satellites of a stronger.
+    """Which paths are satellites of a stronger one or, in the plane, bounces out of it."""
+    by_station = np.split(np.arange(observations.count), observations.first_paths[1:])
+    return np.concatenate([_among(observations, paths) for paths in by_station])
 
-    Such a bounce is longer but covers the same ground, so length × sine stays as it was at both
-    arrays. Under an unknown clock, lengths are not known, and only a flat bounce is recognized.
-    """
-    values, lengths, cells = observations.values, observations.lengths, observations.cells
+
+def _among(observations: Observations, paths: Integers) -> Flags:
     # Rows are parents, and columns their echoes.
-    gaps = wrap(values - values[:, None], observations.periods)
-    weaker_db = observations.deficits_db - observations.deficits_db[:, None]
-    variances = observations.variances[:, 1:]
-    slack = AGREEMENT * np.sqrt(variances + variances[:, None])
-    later = (lengths > lengths[:, None]) & (weaker_db > -FADING_DB)
-    if cells is None:
-        same_way = (abs(gaps[:, :, 1:]) < slack / AGREEMENT).all(axis=2)
-        return np.asarray((later & same_way).any(axis=0))
-    turned = gaps[:, :, 1:]
-    if observations.clock_known:
+    values, deficits = observations.values[paths], observations.deficits_db[paths]
+    weaker_db = deficits - deficits[:, None]
+    gaps = wrap(values - values[:, None], observations.periods[paths])
+    in_one_cell = (abs(gaps) <= observations.cells[paths]).all(axis=2)
+    echoes = (weaker_db > SATELLITE_DB) & in_one_cell & (not observations.are_given)
+    if not observations.in_space and observations.sees[paths, STATION].any():
+        echoes |= _are_above_or_below(observations, paths) & (weaker_db > -FADING_DB)
+    return np.asarray(echoes.any(axis=0))
+
+
+def _are_above_or_below(observations: Observations, paths: Integers) -> Flags:
+    """A bounce off floor or ceiling is longer than its parent but covers the same ground.
+
+    So length × sine stays as it was at both arrays. Under an unknown clock, lengths are not known,
+    and only a flat bounce is recognized.
+    """
+    lengths, sines = observations.lengths[paths], observations.values[paths, 1:]
+    variances = observations.variances[paths, 1:]
+    slack = np.sqrt(variances + variances[:, None])
+    later = lengths > lengths[:, None]
+    if observations.are_given:
+        rays = observations.axes[paths, :, :, 0]
+        apart = np.linalg.norm(rays - rays[:, None], axis=-1) * observations.sees[paths]
+        return np.asarray(later & (apart <= slack[:, :, ::2]).all(axis=2))
+    turned = wrap(sines - sines[:, None], observations.periods[paths, 1:])
+    if observations.clock == "synchronized":
         shrinkage = 1 - lengths[:, None] / np.maximum(lengths, 1e-9)
-        turned = turned + values[:, None, 1:] * shrinkage[:, :, None]
-    vertical = later & (abs(turned) < slack + CELL_SHARE * cells[1:]).all(axis=2)
-    satellites = (weaker_db > SATELLITE_DB) & (abs(gaps) < cells).all(axis=2)
-    return np.asarray((vertical | satellites).any(axis=0))
+        turned = turned + sines[:, None] * shrinkage[:, :, None]
+    slack = AGREEMENT * slack + CELL_SHARE * observations.cells[paths, 1:]
+    return np.asarray(later & (abs(turned) <= slack).all(axis=2))

@@ -1,4 +1,9 @@
-"""EXIP: weighted least squares from path parameters to pose, clock bias and scatterers."""
+"""EXIP: weighted least squares from the explained paths' values to the pose.
+
+It finds the least corrections e, measured as eᵀ·Σ⁻¹·e with the values' whole covariance Σ, with
+which every path obeys its story's equations g exactly. That is the paper's fit with the scatterers
+eliminated, known as the Gauss-Helmert model. With G = ∂g/∂values, g has the covariance G·Σ·Gᵀ.
+"""
 
 from __future__ import annotations
 
@@ -6,95 +11,167 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from anmloc.geometry.observations import Observations
-from anmloc.model.fisher import pose_covariance
-from anmloc.model.linear import solve_positive
-from anmloc.model.numerics import Integers, Reals, invert, wrap
-from anmloc.model.scene import BIAS, take_sines, trace
+from anmloc.geometry import misfit
+from anmloc.geometry.equations import Equations, Pairs
+from anmloc.geometry.evidence import LONGEST_STRIDE, Fit
+from anmloc.geometry.linearized import value_covariances, wall_slopes
+from anmloc.geometry.poses import Poses
+from anmloc.geometry.routes import MOST_REFLECTIONS
+from anmloc.geometry.stories import BY_VALUES, apply
+from anmloc.model.numerics import Integers, Reals, invert
+from anmloc.model.paths import LENGTH, VALUES
+from anmloc.model.walls import NO_WALL
 
-MOST_STEPS = 20
-# A step that lowers χ² by less than this is taken unchecked, and ends the fit.
-SETTLED = 1.0
+MOST_STEPS = 10
+# The equations are linear over a change of this size, in radians or as a share of the distance.
+LINEAR = 2e-3
+# A flat prior must not narrow the bounds. This share of its stand-in keeps them finite.
+FLAT_PRIOR = 1e-3
 
 
 @dataclass(frozen=True)
-class Fit:
-    """`state` and `paths` are as in `trace`. The two 4×4 matrices are of x, y, heading and bias.
+class Solution:
+    """`covariance` (P, P) follows from the errors that were assumed, and `bound` from the CRLB's.
 
-    `covariance` follows from the weights that were used, and `bound` from the paths' CRLB.
-    `growth` is the ratio of their variances of position.
+    `equations` are those of the fit's members, with the values as corrected.
     """
 
-    state: Reals
-    paths: Reals
+    pose: Poses
+    equations: Equations
     covariance: Reals
     bound: Reals
-    growth: float
 
 
-def fit(
-    observations: Observations,
-    used: Integers,
-    line_of_sight: bool,
-    state: Reals,
-    slack: Reals | None,
-    bias_information: float = 0.0,
-) -> Fit:
-    """Levenberg-Marquardt from `state` on the paths `used`, of which a direct one is the first.
+@dataclass(frozen=True)
+class _Block:
+    """One station's equations. `members` are its rows among the fit's."""
 
-    `slack` (K, 3) adds to the paths' variances. `bias_information` holds the bias near its start.
-    """
-    rows = (3 * used[:, None] + np.arange(3)).ravel()
-    covariance = observations.covariance.take(rows, 0).take(rows, 1)
-    if slack is not None:
-        covariance += np.diag(slack.ravel()[rows])
-    weights, measured, start = invert(covariance), observations.values[used], state[BIAS]
+    members: Integers
+    residuals: Reals
+    by_values: Reals
+    by_unknowns: Reals
 
-    def linearize(state: Reals) -> tuple[Reals, Reals, Reals, float]:
-        paths, jacobian = trace(state, line_of_sight)
-        modelled = paths
-        if observations.holds_sines:
-            modelled, jacobian = take_sines(paths, jacobian)
-        jacobian = jacobian.reshape(len(rows), -1)
-        if observations.clock_known:
-            jacobian[:, BIAS] = 0
-        residual = wrap(measured - modelled, observations.periods).ravel()
-        weighted = weights @ residual
-        descent = weighted @ jacobian
-        descent[BIAS] += bias_information * (start - state[BIAS])
-        cost = float(weighted @ residual) + bias_information * (start - state[BIAS]) ** 2
-        return paths, jacobian, descent, cost
+    def weights(self, covariance: Reals) -> Reals:
+        return invert(self.by_values @ covariance @ self.by_values.T)
 
-    paths, jacobian, descent, cost = linearize(state)
-    damping = 1e-12
+
+def solve(fit: Fit) -> Solution:
+    problem, pairs = fit.problem, Pairs(np.zeros(len(fit.members), int), fit.members)
+    equations = Equations(problem, fit.pose, pairs)
+    bounds, assumed, prescribed = _covariances(fit, equations, pairs)
+    pose, corrections, first = fit.pose, np.zeros((len(pairs), VALUES)), None
     for _ in range(MOST_STEPS):
-        information = jacobian.T @ weights @ jacobian
-        information[BIAS, BIAS] += bias_information
-        damped = information + np.diag(damping * information.diagonal() + 1e-30)
-        step = solve_positive(damped, descent)
-        promised = float(step @ descent)
-        if promised < SETTLED and damping <= 1e-12 and _is_short(step, state):
-            state = state + step
+        blocks = _blocks(fit, pose, equations, corrections)
+        step, moved = _step(fit, pose, blocks, prescribed)
+        stride = float(problem.unknowns.strides(pose, step)[0])
+        change = abs(moved - corrections)
+        change[:, LENGTH] /= equations.lengths
+        pose, corrections = (
+            problem.unknowns.moved(pose, step / max(stride / LONGEST_STRIDE, 1)),
+            moved,
+        )
+        equations = Equations(problem, pose, pairs, corrections)
+        first = first or (pose, equations, blocks)
+        if max(stride, change.max()) < LINEAR:
             break
-        trial = linearize(state + step)
-        if trial[3] < cost:
-            state, (paths, jacobian, descent, cost) = state + step, trial
-            damping = max(damping / 30, 1e-12)
-        elif promised < SETTLED / 1000:
-            break
-        else:
-            damping = max(damping * 30, 1e-7)
+    else:  # errors too large for the equations to settle: the first step is as good as any
+        assert first is not None
+        pose, equations, blocks = first
 
-    spread = bound = pose_covariance(information, observations.clock_known)
-    if observations.covariance is not observations.bound or slack is not None or bias_information:
-        ideal = jacobian.T @ invert(observations.bound[rows][:, rows]) @ jacobian
-        bound = pose_covariance(ideal, observations.clock_known)
-    growth = float((spread[0, 0] + spread[1, 1]) / (bound[0, 0] + bound[1, 1]))
-    return Fit(
-        state, paths, bound if growth < 1 and not bias_information else spread, bound, growth
+    count = problem.unknowns.count
+    covariance = bound = invert(_information(fit, pose, blocks, assumed))[:count, :count]
+    if not all(map(np.array_equal, assumed, bounds)):
+        bound = invert(_information(fit, pose, blocks, bounds))[:count, :count]
+    return Solution(pose, equations, covariance, bound)
+
+
+def _covariances(
+    fit: Fit, equations: Equations, pairs: Pairs
+) -> tuple[list[Reals], list[Reals], list[Reals]]:
+    """Of each station's members: the CRLB, that with the fit's misfit, and the one to weight by."""
+    observations, paths = fit.problem.observations, equations.paths
+    grades = np.full(len(pairs), fit.grade)
+    slack = value_covariances(fit.problem, equations, pairs, grades, fit.sight)
+    slack -= misfit.LEAST_VARIANCES * np.eye(VALUES)
+    if fit.grade:
+        slack *= fit.tails[:, None, None]
+    slack -= observations.covariances[paths]
+    slack[abs(slack) < 1e-6 * misfit.LEAST_VARIANCES.max()] = 0  # rounding
+
+    bounds, assumed, prescribed = [], [], []
+    for number in np.unique(observations.owners[paths]):
+        own, heard = observations.owners[paths] == number, observations.stations[number].paths
+        local = paths[own] - observations.first_paths[number]
+        rows, measured = (
+            (VALUES * local[:, None] + np.arange(VALUES)).ravel(),
+            heard.measured[local].ravel(),
+        )
+        entries, mask = np.ix_(rows, rows), np.outer(measured, measured)
+        bounds.append(np.where(mask, heard.bound[entries], 0))
+        assumed.append(np.where(mask, heard.covariance[entries] + _block_diagonal(slack[own]), 0))
+        weighting = heard.weighting
+        prescribed.append(
+            assumed[-1] if weighting is None else np.where(mask, weighting[entries], 0)
+        )
+    return bounds, assumed, prescribed
+
+
+def _blocks(fit: Fit, pose: Poses, equations: Equations, corrections: Reals) -> list[_Block]:
+    """Linearized where the corrections lead, with each wall's error as one more unknown."""
+    problem, slopes = fit.problem, equations.slopes()
+    turns = np.broadcast_to(pose.rotations, (len(slopes), 3, 3))
+    by_unknowns = problem.unknowns.jacobian(slopes, equations.paths, turns)
+    if problem.observations.walls is not None:
+        routed, hit = (
+            fit.members < len(problem.routes),
+            np.full((len(slopes), MOST_REFLECTIONS), NO_WALL),
+        )
+        hit[routed] = problem.routes.walls[fit.members[routed]]
+        is_wall = hit[:, :, None] == np.unique(hit[hit != NO_WALL])
+        by_unknowns = np.dstack([by_unknowns, wall_slopes(problem, slopes, fit.members) @ is_wall])
+    residuals = equations.residuals + apply(slopes[:, :, BY_VALUES], corrections)
+    owners, blocks = problem.observations.owners[equations.paths], []
+    for number in np.unique(owners):
+        own = np.flatnonzero(owners == number)
+        active = problem.claims.equations[fit.members[own]]
+        by_values = _block_diagonal(slopes[own, :, BY_VALUES])[active.ravel()]
+        blocks.append(_Block(own, residuals[own][active], by_values, by_unknowns[own][active]))
+    return blocks
+
+
+def _step(
+    fit: Fit, pose: Poses, blocks: list[_Block], covariances: list[Reals]
+) -> tuple[Reals, Reals]:
+    """The step (1, P) of the pose, and the corrections that go with it."""
+    count, belief = fit.problem.unknowns.count, fit.problem.unknowns.belief(pose)
+    weights = [block.weights(own) for block, own in zip(blocks, covariances, strict=True)]
+    pull = -sum(b.by_unknowns.T @ w @ b.residuals for b, w in zip(blocks, weights, strict=True))
+    pull += np.pad(
+        (belief.information * belief.gaps)[0], (0, blocks[0].by_unknowns.shape[1] - count)
     )
+    step = invert(_information(fit, pose, blocks, covariances)) @ pull
+    corrections = np.zeros((len(fit.members), VALUES))
+    for block, covariance, weight in zip(blocks, covariances, weights, strict=True):
+        left = block.residuals + block.by_unknowns @ step
+        corrections[block.members] = (covariance @ (block.by_values.T @ (weight @ left))).reshape(
+            -1, VALUES
+        )
+    return step[None, :count], corrections
 
 
-def _is_short(step: Reals, state: Reals) -> bool:
-    """A scatterer that is barely measured can go far for a small fall in χ²."""
-    return bool(abs(step).max() < 0.01 * np.hypot(state[0], state[1]))
+def _information(fit: Fit, pose: Poses, blocks: list[_Block], covariances: list[Reals]) -> Reals:
+    unknowns, prior = fit.problem.unknowns, np.ones(blocks[0].by_unknowns.shape[1])
+    belief = unknowns.belief(pose)
+    prior[: unknowns.count] = belief.information[0] * np.where(belief.stated, 1, FLAT_PRIOR)
+    prior[unknowns.biases] += fit.hold
+    information: Reals = np.diag(prior)
+    for block, covariance in zip(blocks, covariances, strict=True):
+        information += block.by_unknowns.T @ block.weights(covariance) @ block.by_unknowns
+    return information
+
+
+def _block_diagonal(blocks: Reals) -> Reals:
+    count, size = len(blocks), blocks.shape[1]
+    matrix = np.zeros((count, size, count, size))
+    matrix[np.arange(count), :, np.arange(count)] = blocks
+    return matrix.reshape(count * size, -1)

@@ -8,20 +8,33 @@ import numpy as np
 from scipy.special import ndtr
 
 from anmloc.geometry import echoes
-from anmloc.geometry.observations import NEVER, Observations, PathLoss
+from anmloc.geometry.observations import Observations, PathLoss
 from anmloc.model.numerics import TURN, Flags, Reals
+from anmloc.model.paths import LENGTH
 
 # The share of snapshots without a direct path.
 BLOCKED = 0.25
-# The share of scenes in which every other path is a single bounce.
+# The chance of a direct path through a wall of the map, which may be out of date,
+THROUGH_A_WALL = 0.01
+# and of one from behind its station, where other stations or a map can show that it is.
+FROM_BEHIND = 0.03
+# The chance that one of several stations is not where, or not as, the request says.
+FAULTY = 0.01
+# The share of scenes in which every path has a story.
 CLEAN = 0.3
 # Each bounce costs about 10 dB. So, by dB below the strongest path: the chance of a single bounce,
-BOUNCE_CHANCE = (10.0, 30.0), (0.6, 0.2)
+SINGLE_CHANCE = (10.0, 30.0), (0.6, 0.2)
 # and the log of the chance to be a false alarm, which may come before the direct path.
 FALSE_LOG_CHANCE = (0.0, 30.0), (-16.0, -1.5)
 # So may a path longer than the delay window, if it is as weak as so long a path must be.
 WRAPPED_LOG_CHANCE = -4.0
 WRAPPED_LOG_CHANCE_PER_DB = -1.5
+# In space: the share of single bounces that are off an upright wall,
+UPRIGHT = 0.4
+# the chance of several upright walls, and that of walls and then the floor or the ceiling.
+WALLS, WALLS_AND_LEVEL = 0.15, 0.08
+# The chance that a path takes one particular route: a scene has some twenty that matter.
+ROUTE = 0.05
 # The direct path is seldom much weaker than another: a factor of 20 less often for 20 dB.
 DIRECT_LOG_CHANCE_PER_DB = -0.15
 # Nor is it often under the detection threshold while others are above.
@@ -41,56 +54,47 @@ ROOT_2_OVER_PI = 0.8
 
 @dataclass(frozen=True)
 class Priors:
-    """Per path: the chance of a single bounce, and the logs of those of being direct or early.
+    """For each path.
 
-    `sharpness` is one over the deviation of its delay from a like path's.
+    repeats: whether it only repeats another, and so has no story
+    single:  the chance that it is a single bounce
+    direct:  the log of the chance that it is the direct path, if there is one and it comes first
+    false:   the log of the chance that it is a false alarm
     """
 
     repeats: Flags
-    bounce: Reals
+    single: Reals
     direct: Reals
-    early: Reals
-    sharpness: Reals
-
-    @property
-    def bounce_odds(self) -> Reals:
-        return self.bounce / (1 - self.bounce)
+    false: Reals
 
 
 def assess(observations: Observations) -> Priors:
-    repeats, deficits = echoes.find(observations) | observations.ghosts, observations.deficits_db
-    counts = ~repeats if not repeats.all() else deficits == 0
-    faint = np.asarray(observations.faint, float)
-    early = np.interp(deficits, *FALSE_LOG_CHANCE)
-    if observations.window_m != NEVER:
-        lengths = observations.lengths
-        spreading_db = 20 * np.log10(
-            (lengths + observations.window_m) / (lengths[deficits.argmin()] + 1e-9)
-        )
-        surplus_db = np.maximum(spreading_db - deficits, 0) * observations.clock_known
-        early = np.maximum(early, WRAPPED_LOG_CHANCE + WRAPPED_LOG_CHANCE_PER_DB * surplus_db)
+    deficits, faint = observations.deficits_db, observations.column("faint")
+    repeats = echoes.find(observations) | observations.column("spurious")
+    none_left = np.logical_and.reduceat(repeats, observations.first_paths)[observations.owners]
+    repeats &= ~(none_left & (deficits == 0))
     return Priors(
-        repeats=~counts,
-        bounce=np.interp(deficits, *BOUNCE_CHANCE) * counts,
-        direct=np.log(1 - BLOCKED) + DIRECT_LOG_CHANCE_PER_DB * deficits + FAINT * faint,
-        early=early * counts * (1 - faint),
-        sharpness=(2 * observations.variances[:, 0] + 1e-30) ** -0.5,
+        repeats=repeats,
+        single=np.interp(deficits, *SINGLE_CHANCE),
+        direct=DIRECT_LOG_CHANCE_PER_DB * deficits + FAINT * faint,
+        false=np.interp(deficits, *FALSE_LOG_CHANCE) * ~(repeats | faint),
     )
 
 
-def log_order(observations: Observations, priors: Priors, arrivals: Reals) -> Reals:
-    """The log chance of the paths that come before each arrival of the direct path."""
-    # A path that ties with the direct one costs nothing; from there the chance falls with doubt.
-    ahead = np.minimum(observations.lengths - arrivals[:, None], 0) * priors.sharpness
-    chances: Reals = np.maximum(ahead * (ROOT_2_OVER_PI - ahead / 2), priors.early).sum(axis=1)
-    if observations.clock_known or observations.window_m == NEVER or observations.count == 1:
-        return chances
-    # Any path may be the first. Delays that are uniform over a span favour the shortest span.
-    lengths = observations.lengths
-    spans = ((lengths - arrivals[:, None]) % observations.window_m).max(axis=1)
-    shortest = float(np.ptp(lengths)) + 1e-9
-    by_span: Reals = (len(lengths) - 1) * np.log(shortest / np.maximum(spans, shortest))
-    return np.maximum(chances, by_span)
+def log_order(
+    observations: Observations, priors: Priors, excesses: Reals, distances: Reals, variances: Reals
+) -> Reals:
+    """(H, K) the log chance that each path comes as early as it does: none is shorter than direct.
+
+    A path that ties with the direct one costs nothing, and from there the chance falls with doubt.
+    """
+    ahead = np.minimum(excesses, 0) / np.sqrt(2 * variances)
+    by_noise = ahead * (ROOT_2_OVER_PI - ahead / 2)
+    wrapped = np.maximum(excesses + observations.periods[:, LENGTH], 0)
+    surplus_db = 20 * np.log10(1 + wrapped / distances) - observations.deficits_db
+    by_wrapping = WRAPPED_LOG_CHANCE + WRAPPED_LOG_CHANCE_PER_DB * np.maximum(surplus_db, 0)
+    chances: Reals = np.maximum(np.maximum(by_noise, by_wrapping), priors.false)
+    return chances * observations.measured[:, LENGTH]
 
 
 def direct_power_ratio(path_loss: PathLoss, surplus_db: Reals) -> Reals:
@@ -103,7 +107,6 @@ def direct_power_ratio(path_loss: PathLoss, surplus_db: Reals) -> Reals:
 
 def power_chance(path_loss: PathLoss, surplus_db: Reals) -> Reals:
     """Near 1 below the law and small above it: no path is stronger than a direct one."""
-    chance: Reals = ndtr(-surplus_db / path_loss.std_db) + MISCALIBRATED * 10 ** (
-        -np.clip(surplus_db, 0, 100) / 20
-    )
+    miscalibrated = MISCALIBRATED * 10 ** (-np.clip(surplus_db, 0, 100) / 20)
+    chance: Reals = ndtr(-surplus_db / path_loss.std_db) + miscalibrated
     return chance

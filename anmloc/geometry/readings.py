@@ -1,104 +1,91 @@
-"""The pairs of angles that each path may have come from.
+"""The directions that a path's measured cosines may stand for.
 
-A linear array measures a sine, modulo 1/spacing. Each sine has two angles, front and back, and
-where the spacing is wide or the path near endfire, more than one sine fits.
+An array measures cosines along its own axes, modulo 1/spacing, and not which side a path is on. So
+each path has a reading in front and one behind, and more where the spacing is wide.
 """
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from anmloc.geometry import misfit
 from anmloc.geometry.observations import Observations
-from anmloc.model.numerics import Complexes, Integers, Reals
+from anmloc.geometry.table import Table
+from anmloc.model.numerics import TURN, Integers, Reals
+from anmloc.model.paths import AT_DEVICE, AT_STATION
 
-# A sine may lie beyond ±1 by this many standard deviations.
+COLUMNS = AT_STATION, AT_DEVICE
+# Cosines may lie outside the unit circle by this many standard deviations.
 OVERSHOOT = 4.0
-# Of more grating lobes than this, those nearest to broadside are tried.
-MOST_LOBES = 4
+# Grating lobes along an axis, in periods away from the measured cosine, nearest to broadside first.
+LOBES = np.array([0, -1, 1, -2])
+_LOBE_PAIRS = np.stack(np.meshgrid(LOBES, LOBES), axis=-1).reshape(-1, 2)
 
 
 @dataclass(frozen=True)
-class Readings:
-    """M readings of K paths, grouped by path. A path's first is in front of both arrays.
+class Readings(Table):
+    """R readings at one end, path by path. A path's first is in front and nearest to broadside.
 
-    values:    (3, M) length, angle at the station, angle at the device
-    variances: (levels, 3, M)
-    shares:    (M,) a reading's prior among its path's
-    turns:     (2, M) e^{j(α − φ)/2} and e^{j(α + φ)/2} of the two angles α and φ
+    lobes:      (R, 2) what the reading adds to the measured cosines
+    sides:      (R,) 1 in front of the array, −1 behind it
+    densities:  (R,) its part in the density that the cosines of a random direction would have
+    shares:     (R,) its prior among its path's readings
+    directions: (R, 3) in the world at the station, and in the device's frame at the device.
+                A cosine that is not measured counts as 0
     """
 
     paths: Integers
-    starts: Integers
-    values: Reals
-    variances: Reals
+    lobes: Reals
+    sides: Reals
+    densities: Reals
     shares: Reals
-    turns: Complexes
-
-    def front_angles(self) -> Reals:
-        """(K, 2) of each path's first reading, in a new array."""
-        angles: Reals = self.values[1:, self.starts].T
-        return angles
+    directions: Reals
 
 
-def read(observations: Observations) -> Readings:
-    count, variances = observations.count, misfit.variances(observations)
-    if observations.holds_sines:
-        paths, angles = _enumerate(observations)
-        variances = variances[:, paths]
-        # Near endfire an angle's deviation levels out at about the root of its sine's.
-        variances[:, :, 1:] /= np.cos(angles) ** 2 + np.sqrt(variances[:, :, 1:])
-    else:
-        paths, angles = np.arange(count), observations.values[:, 1:]
-    sizes = np.bincount(paths)
-    return Readings(
-        paths=paths,
-        starts=sizes.cumsum() - sizes,
-        values=np.concatenate([observations.lengths[None, paths], angles.T]),
-        variances=np.ascontiguousarray(variances.mT),
-        shares=1 / sizes[paths],
-        turns=np.exp(_HALF_TURNS @ angles.T),
-    )
+def read(observations: Observations, end: int) -> Readings:
+    cosines, periods = observations.values[:, COLUMNS[end]], observations.periods[:, COLUMNS[end]]
+    spread, aimed = deviations(observations)[:, end], observations.aims[:, end]
+    lobes = _LOBE_PAIRS * np.copysign(periods, cosines)[:, None]
+    radii = np.hypot(*(cosines[:, None] + lobes).T).T
+    possible = radii < 1 + OVERSHOOT * spread[:, None]
+    possible[:, 0] = True
+    has_back = possible & (radii < 1) & aimed[:, None] & (not observations.are_given)
+    paths, lobe, behind = np.nonzero(np.stack([possible, has_back], axis=-1))
+
+    lobes, sides = lobes[paths, lobe], 1.0 - 2 * behind
+    local = unit_vectors(cosines[paths] + lobes, sides)
+    sphere = 2 * TURN if observations.in_space else TURN
+    # Along one axis, the cosine of a random direction in space is uniform.
+    densities = np.where(aimed[paths], 1 / (sphere * softened(local[:, 0], spread[paths])), 0.5)
+    shares = densities / np.bincount(paths, densities)[paths]
+    directions = (observations.axes[paths, end] @ local[:, :, None])[:, :, 0]
+    return Readings(paths, lobes, sides, densities, shares, directions)
+
+
+def deviations(observations: Observations) -> Reals:
+    """(K, 2) of the cosines at each end, with the least misfit that real channels have."""
+    variances = misfit.variances(observations, misfit.SLIGHT)
+    return np.sqrt(variances[:, 1:].reshape(-1, 2, 2).max(axis=2))
+
+
+def unit_vectors(cosines: Reals, sides: Reals) -> Reals:
+    """(N, 3) in the array's frame. Cosines outside the unit circle are taken onto it."""
+    squares = np.vecdot(cosines, cosines)
+    vectors = np.empty((len(cosines), 3))
+    vectors[:, 0] = sides * np.sqrt(np.maximum(1 - squares, 0))
+    vectors[:, 1:] = cosines / np.sqrt(np.maximum(squares, 1))[:, None]
+    return vectors
+
+
+def softened(forward: Reals, deviation: Reals) -> Reals:
+    """|x| of a direction, by which an error of its cosines is divided to give one of its angle.
+
+    Near endfire that error levels out, at about the root of the cosines' deviation.
+    """
+    return np.sqrt(np.maximum(forward**2, deviation) + 1e-30)
 
 
 def tries_every_lobe(observations: Observations) -> bool:
-    return bool(2 / observations.periods[1:].min() <= MOST_LOBES)
-
-
-_HALF_TURNS = 0.5j * np.array([[1, -1], [1, 1]])
-
-
-def _enumerate(observations: Observations) -> tuple[Integers, Reals]:
-    _, station_period, device_period = observations.periods.tolist()
-    sines, variances = observations.values[:, 1:].tolist(), observations.variances[:, 1:].tolist()
-    paths: list[int] = []
-    angles: list[tuple[float, float]] = []
-    for path, ((station, device), (at_station, at_device)) in enumerate(
-        zip(sines, variances, strict=True)
-    ):
-        device_angles = _angles(device, device_period, at_device)
-        pairs = [
-            (a, b) for a in _angles(station, station_period, at_station) for b in device_angles
-        ]
-        angles += pairs
-        paths += [path] * len(pairs)
-    return np.array(paths), np.array(angles)
-
-
-def _angles(sine: float, period: float, variance: float) -> list[float]:
-    """`sine` is the alias nearest to broadside."""
-    reach, outward = 1 + OVERSHOOT * math.sqrt(variance), math.copysign(period, sine)
-    angles = []
-    for lobe in range(MOST_LOBES):
-        alias = sine + outward * (lobe // 2 if lobe % 2 == 0 else -(lobe + 1) // 2)
-        if abs(alias) < 1:
-            front = math.asin(alias)
-            angles += [front, math.copysign(math.pi, front) - front]
-        elif abs(alias) < reach or not lobe:
-            angles.append(math.copysign(math.pi / 2, alias))
-        else:
-            break
-    return angles
+    return bool(2 / observations.periods[:, 1:].min() <= len(LOBES))

@@ -1,42 +1,87 @@
-"""Which hypotheses to weigh, cheapest first."""
+"""Which starts to weigh, cheapest first."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from anmloc.geometry import evidence, hypotheses
-from anmloc.geometry.evidence import Weighed
-from anmloc.geometry.observations import NEVER, Observations
-from anmloc.geometry.priors import Priors
-from anmloc.geometry.readings import Readings
-from anmloc.geometry.verdict import Verdict, judge
+from anmloc.geometry import evidence, screening, verdict
+from anmloc.geometry.claims import Story
+from anmloc.geometry.evidence import Fit
+from anmloc.geometry.poses import Poses
+from anmloc.geometry.problem import Problem
+from anmloc.geometry.starts import bounces, crossings, orient, rays
+from anmloc.geometry.starts.places import Places
 
 
-def search(
-    observations: Observations, readings: Readings, priors: Priors
-) -> tuple[Weighed, Verdict] | None:
-    """Tries the direct paths, and the rest only if those leave something to explain."""
-    direct, weighed = hypotheses.with_direct_path(observations, readings, priors), None
-    if len(direct.poses):
-        weighed = evidence.weigh(observations, readings, priors, direct)
-        verdict = judge(observations, weighed, readings.starts)
-        left = np.count_nonzero(~priors.repeats) - 1 - len(verdict.bounces)
-        if observations.count == 1 or (verdict.beats_chance and left <= _harmless(verdict.spare)):
-            return weighed, verdict
-    rest = hypotheses.without_direct_path(observations, readings, priors)
-    if observations.clock_known and observations.window_m != NEVER:
-        rest = hypotheses.join(rest, hypotheses.beyond_window(direct, observations.window_m))
-    if len(rest.poses):
-        to_beat = -np.inf if weighed is None else float(weighed.log_evidence.max())
-        more = evidence.weigh(observations, readings, priors, rest, to_beat)
-        weighed = more if weighed is None else hypotheses.join(weighed, more)
-    return None if weighed is None else (weighed, judge(observations, weighed, readings.starts))
+def search(problem: Problem, to_beat: float = -np.inf) -> list[Fit]:
+    """Tries the paths whose routes are known, and the rest only if those leave some to explain."""
+    observations = problem.observations
+    fits = weigh_best(problem, routed_starts(problem), to_beat)
+    if not _is_settled(problem, fits):
+        starts = [bounces.poses(problem)]
+        if (
+            observations.clock == "synchronized"
+            and not observations.are_given
+            and observations.count > 1
+        ):
+            starts.append(orient.poses(problem, rays.beyond_window(problem)))
+        fits += weigh_best(problem, Poses.join(starts), max(to_beat, best_evidence(fits)))
+    if _may_range_by_power(problem) and (not fits or verdict.judge(fits).best.spare <= 0):
+        fits += _ranged_by_power(problem)
+    return fits
 
 
-def _harmless(spare: int) -> int:
-    """How many unexplained paths cannot make up a rival without a direct path.
+def routed_starts(problem: Problem) -> Poses:
+    """From direct paths and from the map."""
+    places = [rays.places(problem)]
+    if crossings.applies(problem):
+        places.append(crossings.places(problem))
+    return orient.poses(problem, Places.join(places))
+
+
+def weigh_best(problem: Problem, starts: Poses, to_beat: float = -np.inf) -> list[Fit]:
+    if len(starts) > screening.MOST_STARTS // 2:
+        starts = screening.best(problem, starts, screening.score(problem, starts))
+    if not len(starts):
+        return []
+    pairs = screening.plausible_pairs(problem, starts, np.arange(len(problem.claims)))
+    return [fit for fit in evidence.weigh(problem, starts, pairs, to_beat) if fit.has_position]
+
+
+def best_evidence(fits: list[Fit]) -> float:
+    return max((fit.log_evidence for fit in fits), default=-np.inf)
+
+
+def _is_settled(problem: Problem, fits: list[Fit]) -> bool:
+    """Whether too few paths are left unexplained to make up a rival without a direct path.
 
     One or two bounces may fit by chance, and serve the rival as well. With more, the rival needs
-    as many spares of its own, from the unexplained paths and the one taken as direct.
+    as many of its own, from the unexplained paths and the one taken as direct.
     """
-    return spare - 1 if spare <= 2 else spare + 1
+    if not problem.observations.aims.all(axis=1).any():
+        return problem.observations.clock != "synchronized" or not problem.observations.in_space
+    if not fits or not (found := verdict.judge(fits)).beats_chance:
+        return False
+    spare = min(found.best.spare, len(found.best.members) - 1)
+    left = len(problem.strongest) - len(found.best.members)
+    return left <= (spare - 1 if spare <= 2 else spare + 1)
+
+
+def _may_range_by_power(problem: Problem) -> bool:
+    stations = problem.observations.stations
+    timed = problem.observations.clock == "synchronized"
+    return not timed and len(stations) == 1 and stations[0].path_loss is not None
+
+
+def _ranged_by_power(problem: Problem) -> list[Fit]:
+    """Path loss errs alike for whole areas, so it is the last resort."""
+    law, places = problem.observations.stations[0].path_loss, rays.by_power(problem)
+    if law is None or not len(places):
+        return []
+    starts = orient.poses(problem, places)
+    pairs = screening.plausible_pairs(
+        problem, starts, np.flatnonzero(problem.claims.stories == Story.DIRECT)
+    )
+    db_per_metre = 10 * law.exponent / np.log(10) / places.lengths[0]
+    fits = evidence.weigh(problem, starts, pairs, hold=float(db_per_metre / law.std_db) ** 2)
+    return [fit for fit in fits if fit.hold and len(fit.members)]

@@ -1,4 +1,4 @@
-"""From a validated request to a result: samples → paths → pose."""
+"""From a validated request to a result: captures → paths → pose → result."""
 
 from __future__ import annotations
 
@@ -9,16 +9,17 @@ from typing import Any
 import numpy as np
 
 from anmloc.errors import SolverError
-from anmloc.pipeline import report
+from anmloc.geometry.locate import locate
 from anmloc.pipeline.hearing import hear
-from anmloc.pipeline.measurement import from_given_paths, from_hearing
-from anmloc.request.types import PathsRequest, Request
+from anmloc.pipeline.observing import observe
+from anmloc.pipeline.report import Times, report
+from anmloc.request.types import AnyRequest, PathsRequest
 from anmloc.request.wire import as_request
 from anmloc.result import Result
 
 
 def localize(
-    request: Request | PathsRequest | Mapping[str, Any], *, time_limit_s: float | None = None
+    request: AnyRequest | Mapping[str, Any], *, time_limit_s: float | None = None
 ) -> Result:
     """The device's position and orientation, computed in this process.
 
@@ -27,9 +28,15 @@ def localize(
     """
     request, started = as_request(request), time.perf_counter()
     try:
-        if isinstance(request, PathsRequest):
-            return report.finish(request, from_given_paths(request), started)
-        hearing = hear(request, request.resolved_captures[0], time_limit_s)
-        return report.finish(request, from_hearing(request, hearing), started)
+        hearings = []
+        if not isinstance(request, PathsRequest):
+            captures = request.resolved_captures
+            share_s = time_limit_s and time_limit_s / len(captures)
+            hearings = [hear(request, capture, share_s) for capture in captures]
+        heard = time.perf_counter()
+        observations = observe(request, hearings)
+        geometry = locate(observations)
     except np.linalg.LinAlgError as error:
         raise SolverError(f"the samples led to a singular system: {error}") from error
+    times = Times(started, heard, located=time.perf_counter())
+    return report(request, hearings, observations, geometry, times)

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import anmloc
 from anmloc import localize
 from anmloc.channel import frank_wolfe
-from anmloc.pipeline.warnings import MESSAGES
+from anmloc.geometry.warnings import MESSAGES
 from scenes import (
     PAPER,
     Setup,
