@@ -13,7 +13,7 @@ RUN pip --python /opt/anmloc install --no-deps .
 FROM python:3.11-slim-bookworm
 RUN useradd --uid 10001 --create-home anmloc && install -d -o anmloc /data
 COPY --from=build /opt/anmloc /opt/anmloc
-ENV PATH=/opt/anmloc/bin:$PATH ANMLOC_DATA_DIR=/data
+ENV PATH=/opt/anmloc/bin:$PATH ANMLOC_DATA_DIR=/data MPLCONFIGDIR=/tmp/matplotlib
 USER 10001
 EXPOSE 8000
 HEALTHCHECK --interval=10s --timeout=5s --start-period=30s \

@@ -51,6 +51,10 @@ class Problem(Error):
         return cls(_CODE_OF_REFUSAL[refusal.status], str(refusal), errors)
 
     @classmethod
+    def internal(cls) -> Problem:
+        return cls("internal_error", "The service failed on this request. Its log says where.")
+
+    @classmethod
     def from_json(cls, text: bytes | str) -> Problem:
         document = orjson.loads(text)
         errors = [(error["pointer"], error["message"]) for error in document.get("errors", [])]

@@ -60,6 +60,7 @@ class Context:
         with suppress(Problem):
             await self.counts.flush(self.store)
         self._intake.close()
+        self.plotter.close()
 
     async def _keep_up(self) -> None:
         while True:

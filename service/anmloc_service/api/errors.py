@@ -45,7 +45,7 @@ def _as_problem(request: Request, error: Exception) -> Problem:
         return Problem("method_not_allowed", f"This route takes no {request.method}. See /docs.")
     if isinstance(error, HTTPException):
         return Problem("not_found", "There is no such route. /docs lists them.")
-    return Problem("internal_error", "The service failed on this request. Its log says where.")
+    return Problem.internal()
 
 
 def _allowed_methods(request: Request) -> str:

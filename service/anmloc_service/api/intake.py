@@ -1,20 +1,10 @@
-"""From a body to a job that is ready for the queue.
-
-Parsing holds the interpreter's lock, so a large body goes to a helper process: this module, run
-as a program. Both ways, a message is its length in eight bytes and then its bytes.
-"""
+"""From a body to a job that is ready for the queue. A large body goes to a helper process."""
 
 from __future__ import annotations
 
 import asyncio
-import subprocess
-import sys
 from collections.abc import Awaitable, Callable
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
-from typing import IO
-
-import orjson
+from typing import Any
 
 from anmloc.errors import InvalidRequest
 from anmloc.plot import Site
@@ -22,11 +12,9 @@ from anmloc.request import wire
 from anmloc.request.radio import RadioRequest
 from anmloc.request.types import AnyRequest, BatchRequest
 from anmloc.simulation import SimulationRequest
-from anmloc_service.api import cost
-from anmloc_worker import log
+from anmloc_service.api import cost, helper
 from anmloc_worker.payload import pack
 from anmloc_worker.problem import Problem
-from anmloc_worker.processes import Process, python_module
 from anmloc_worker.settings import MIB
 from anmloc_worker.store.api_side import Submission
 from anmloc_worker.store.records import Record
@@ -34,10 +22,6 @@ from anmloc_worker.store.records import Record
 # Each of these is about 20 ms of parsing: the first in base64, the second in lists.
 _INLINE_BYTES = 8 * MIB
 _INLINE_VALUES = 50_000
-# After a body of this size the helper is replaced, which gives its memory back.
-_REUSE_BYTES = 32 * MIB
-_LENGTH_BYTES = 8
-
 
 _READERS: dict[str, Callable[[bytes | bytearray], AnyRequest | BatchRequest]] = {
     "samples": wire.read_request,
@@ -63,9 +47,8 @@ def prepare(kind: str, body: bytes | bytearray) -> Submission:
 
 class Intake:
     def __init__(self) -> None:
-        self._thread = ThreadPoolExecutor(1)
         self._one_large = asyncio.Lock()
-        self._helper: Process | None = None
+        self._parser = helper.Helper(__name__, "parser")
 
     async def hand_over(
         self, kind: str, body: bytearray, store: Callable[[Submission], Awaitable[Record]]
@@ -74,44 +57,11 @@ class Intake:
         if len(body) <= _INLINE_BYTES and _values(body) <= _INLINE_VALUES:
             return await store(prepare(kind, body))
         async with self._one_large:
-            loop = asyncio.get_running_loop()
-            return await store(
-                await loop.run_in_executor(self._thread, self._ask_helper, kind, body)
-            )
+            values, payload = await self._parser.ask({"kind": kind}, body)
+            return await store(Submission(kind, payload, **values))
 
     def close(self) -> None:
-        self._thread.shutdown(wait=False, cancel_futures=True)
-        self._dismiss_helper()
-
-    def _ask_helper(self, kind: str, body: bytearray) -> Submission:
-        if self._helper is None or self._helper.poll() is not None:
-            self._dismiss_helper()
-            self._helper = subprocess.Popen(
-                python_module(__name__), stdin=subprocess.PIPE, stdout=subprocess.PIPE
-            )
-        helper, size = self._helper, len(body)
-        assert helper.stdin and helper.stdout
-        try:
-            _send(helper.stdin, kind.encode(), body)
-            body.clear()  # makes room for the answer
-            summary, data = orjson.loads(_receive(helper.stdout)), _receive(helper.stdout)
-        except (OSError, EOFError, ValueError):
-            self._dismiss_helper()
-            log.warning("died", role="parser", child=helper.pid, status=helper.returncode)
-            raise Problem(
-                "unavailable", "The process that parses large bodies died, perhaps out of memory."
-            ) from None
-        if size > _REUSE_BYTES:
-            self._dismiss_helper()
-        if summary is None:
-            raise Problem.from_json(data)
-        return Submission(kind, data, **summary)
-
-    def _dismiss_helper(self) -> None:
-        helper, self._helper = self._helper, None
-        if helper is not None:
-            with suppress(OSError), helper:
-                helper.kill()
+        self._parser.close()
 
 
 def _values(body: bytearray) -> int:
@@ -120,34 +70,10 @@ def _values(body: bytearray) -> int:
     return most if most <= _INLINE_VALUES else body.count(b",") + body.count(b"[")
 
 
-def _send(pipe: IO[bytes], *messages: bytes | bytearray) -> None:
-    for message in messages:
-        pipe.write(len(message).to_bytes(_LENGTH_BYTES, "little"))
-        pipe.write(message)
-    pipe.flush()
-
-
-def _receive(pipe: IO[bytes]) -> bytes:
-    header = pipe.read(_LENGTH_BYTES)
-    length = int.from_bytes(header, "little")
-    message = pipe.read(length)
-    if len(header) < _LENGTH_BYTES or len(message) < length:
-        raise EOFError
-    return message
-
-
-def _answer_one(requests: IO[bytes], answers: IO[bytes]) -> None:
-    try:
-        job = prepare(_receive(requests).decode(), _receive(requests))
-    except Problem as problem:
-        _send(answers, b"null", problem.to_json())
-    else:
-        summary = {"site": job.site, "usual_s": job.usual_s, "least_s": job.least_s}
-        _send(answers, orjson.dumps(summary), job.payload)
+def _parse(values: dict[str, Any], body: bytes) -> helper.Message:
+    job = prepare(values["kind"], body)
+    return {"site": job.site, "usual_s": job.usual_s, "least_s": job.least_s}, job.payload
 
 
 if __name__ == "__main__":
-    log.configure()
-    with suppress(EOFError, BrokenPipeError):  # the API is gone
-        while True:
-            _answer_one(sys.stdin.buffer, sys.stdout.buffer)
+    helper.serve(_parse)

@@ -123,8 +123,7 @@ async def get_plot(
     job = await context.store.read(id, owner)
     if job.result is None or not (site := await context.store.site(job)):
         raise Problem("no_result", f"Only a job that succeeded has a plot. This is {job.status}.")
-    is_batch = job.kind == "batch"
-    picture = await context.plotter.svg(site, job.result, is_batch=is_batch, captions=captions)
+    picture = await context.plotter.svg(site, job.result, captions=captions)
     return Response(picture, headers=_PLOT_HEADERS, media_type="image/svg+xml")
 
 
