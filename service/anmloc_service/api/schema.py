@@ -187,8 +187,10 @@ def completed(document: dict[str, Any]) -> dict[str, Any]:
 def _name_array_forms(schemas: dict[str, Any]) -> None:
     """Client generators take a form that several fields spell out for several clashing types."""
     fields = [field for model in schemas.values() for field in model.get("properties", {}).values()]
-    for forms in (field.get("anyOf", []) for field in fields):
-        for place, form in enumerate(forms):
+    for field in fields:
+        if "anyOf" in field:  # an optional array is a choice within a choice
+            field["anyOf"] = [form for one in field["anyOf"] for form in one.get("anyOf", [one])]
+        for place, form in enumerate(field.get("anyOf", [])):
             if "title" in form:
                 schemas[form["title"]] = form
-                forms[place] = {"$ref": _REFERENCE.format(model=form["title"])}
+                field["anyOf"][place] = {"$ref": _REFERENCE.format(model=form["title"])}
