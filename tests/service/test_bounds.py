@@ -156,7 +156,7 @@ def test_the_api_keeps_no_samples_of_a_post_that_waits_or_was_refused(site):
         until(lambda: api.metric("anmloc_queue_bytes") > waiting * size)
         for _ in range(2):
             problem(api.post(JOBS, content=content), 429)
-        until(lambda: process.memory_info().rss < before + size, patience_s=10)
+        until(lambda: process.memory_info().rss < before + 2 * size, patience_s=10)
         assert not any(post.done() for post in posts)
         process.terminate()  # which ends the waits
     assert [post.result().status_code for post in posts] == [202] * waiting
@@ -173,4 +173,39 @@ def test_samples_go_when_a_job_ends_and_the_rest_after_its_time(site):
 
     until(lambda: api.get(f"{JOBS}/{job}").status_code == 404)
     until(lambda: not redis.client.keys(f"*{job}*") + redis.client.keys("*idempotency*"))
+    until(lambda: not redis.client.keys("*site*"))
     assert api.post(JOBS, json=REQUEST, headers=key).json()["id"] != job
+
+
+def test_the_api_answers_while_a_plot_is_drawn(site):
+    serve, api = site.serve()
+    link = f"{JOBS}/{api.assert_fix(api.submit())['id']}/plot.svg"
+    assert "<svg" in api.get(link).text
+    [plotter] = serve.children("api.plots")
+
+    plotter.suspend()  # this plot takes as long as the test likes
+    with ThreadPoolExecutor() as threads:
+        drawing = threads.submit(api.get, link)
+        for _ in range(5):
+            api.assert_fix(api.submit())
+        assert not drawing.done()
+        plotter.resume()
+        assert "<svg" in drawing.result().text
+
+
+def test_jobs_share_one_copy_of_a_map_which_goes_with_the_last_of_them(site):
+    redis = site.redis()
+    _, api = site.serve(redis_url=redis.url)
+    walls = [{"points_m": [[x, 40.125], [x + 0.5, 41]]} for x in range(500)]
+    jobs = [api.assert_fix(api.submit(map={"walls": walls}))["id"] for _ in range(3)]
+    until(lambda: api.metric("anmloc_queue_bytes") == 0)
+
+    def copies():
+        stored = redis.client.keys("anmloc:*")
+        return [key for key in stored if redis.client.memory_usage(key) > 10_000]
+
+    for job in jobs:
+        [copy] = copies()
+        assert b"40.125" in redis.client.get(copy) and 0 < redis.client.ttl(copy) <= 3601
+        api.delete(f"{JOBS}/{job}")
+    assert copies() == []

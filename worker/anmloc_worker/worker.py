@@ -51,11 +51,11 @@ class Worker(SimpleWorker):
 
     def __init__(self, name: str, redis_url: str) -> None:
         self._jobs = Jobs(connect_draining(redis_url, patient=True))
-        self._turns = list(self._jobs.queues.values())
+        self._rests_until = dict.fromkeys(keys.QUEUES, -math.inf)
         self._enlisted_at = -math.inf
-        self._fast_only = False
+        self._shuns_slow = False
         super().__init__(
-            list(self._turns),
+            list(self._jobs.queues.values()),
             name=name,
             connection=self._jobs.redis,
             job_class=StoredJob,
@@ -86,13 +86,15 @@ class Worker(SimpleWorker):
             self.register_birth()  # type: ignore[no-untyped-call]
             self.set_state(WorkerStatus.IDLE)
         # Of two or more workers the newest stays clear of slow jobs, so that fast ones flow.
-        self._fast_only = leases.ready(self.connection)[1:][-1:] == [self.name]
+        self._shuns_slow = leases.ready(self.connection)[1:][-1:] == [self.name]
         self._enlisted_at = time.monotonic()
 
     def _take(self) -> tuple[Job, Queue] | None:
-        self._turns.reverse()  # so that neither queue starves the other
-        # Named twice, since RQ pops a lone queue with BLMOVE, which a full Redis refuses.
-        queues = [self._jobs.queues[keys.FAST_QUEUE]] * 2 if self._fast_only else self._turns
+        names = sorted(keys.QUEUES, key=self._rests_until.__getitem__)
+        if self._shuns_slow:
+            names.remove(keys.SLOW_QUEUE)
+        # Never one queue alone: RQ pops that with BLMOVE, which a full Redis refuses.
+        queues = [self._jobs.queues[name] for name in names]
         return Queue.dequeue_any(queues, _BEAT_S, self.connection, StoredJob, JSONSerializer)
 
     def execute_job(self, job: Job, queue: Queue) -> None:
@@ -102,7 +104,11 @@ class Worker(SimpleWorker):
         if job.get_status(refresh=False) != JobStatus.QUEUED or "format" not in job.meta:
             return
         job.timeout, tries = math.ceil(tasks.time_limit_s()), job.tries
+        began = time.monotonic()
         super().execute_job(job, queue)
+        # The other queues go first for as long as this job took, so that all get equal time.
+        ended = time.monotonic()
+        self._rests_until[queue.name] = ended + (ended - began)
         if not self._release(job, tries) and not self._jobs.fetch(job.id):
             self.connection.zrem(keys.CANCELLED, self.name)
             job.delete()  # the job was deleted while it ran, and RQ has just written it anew

@@ -15,7 +15,7 @@ from collections.abc import Callable, Mapping
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from redis.exceptions import OutOfMemoryError, ReadOnlyError
 
@@ -45,8 +45,9 @@ _THREADS = 8
 # The slowest link to Redis that a large payload is given time for.
 _SLOWEST_BYTES_PER_S = 5 * MIB
 _FULL_LOG_INTERVAL_S = 60
-# Half of what a POST waits by default, so that one behind such a job still gets its result.
-_LONGEST_FAST_S = 5.0
+# The expected time of a job chooses its queue. A single fix is fast, and a part of a series is
+# medium. That takes half of what a POST waits by default, so a fix behind it still gets its result.
+_LONGEST_FAST_S, _LONGEST_MEDIUM_S = 0.3, 5.0
 
 
 @dataclass(frozen=True)
@@ -108,8 +109,7 @@ class ApiStore:
         """What a plot needs beside the result, in JSON."""
         if job.format == 1:
             return await self._run(lambda: format1.site(self._jobs, job.id))
-        site: Any = await self._run(lambda: self._redis.hget(keys.extras(job.id), "site"))
-        return str(site.decode()) if site else ""
+        return await self._run(lambda: self._jobs.site(job.id))
 
     async def delete(self, job_id: str, owner: str) -> None:
         def forget() -> None:
@@ -187,13 +187,19 @@ def _ticket(job: Submission, owner: str, keep_s: float, key: str | None) -> Tick
     return Ticket(
         id=secrets.token_hex(16),
         kind=job.kind,
-        queue=keys.SLOW_QUEUE if job.usual_s > _LONGEST_FAST_S else keys.FAST_QUEUE,
+        queue=_queue_for(job.usual_s),
         owner=owner,
         site=job.site,
         keep_s=keep_s,
         idempotency=key and hashlib.sha256(f"{owner}:{key}".encode()).hexdigest(),
         fingerprint=key and hashlib.sha256(job.payload).hexdigest(),
     )
+
+
+def _queue_for(usual_s: float) -> str:
+    if usual_s <= _LONGEST_FAST_S:
+        return keys.FAST_QUEUE
+    return keys.MEDIUM_QUEUE if usual_s <= _LONGEST_MEDIUM_S else keys.SLOW_QUEUE
 
 
 def _away() -> Problem:

@@ -1,7 +1,8 @@
-"""RQ's two queues, and the keys that live and die with each job."""
+"""RQ's queues, and the keys that live and die with each job."""
 
 from __future__ import annotations
 
+import hashlib
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -24,12 +25,22 @@ from anmloc_worker.store.records import FORMAT, MOST_TRIES, TASK, StoredJob
 _RELEASE = """#!lua flags=allow-oom
 local unfinished, payload, extras, bytes, counters = unpack(KEYS)
 local id, keep_s, channel = unpack(ARGV)
-local idempotency = redis.call('HGET', extras, 'idempotency')
+local idempotency, site = unpack(redis.call('HMGET', extras, 'idempotency', 'site'))
 local first = redis.call('ZREM', unfinished, id) == 1
 if first or keep_s == '0' then
   redis.call('EXPIRE', extras, keep_s)
   if idempotency and redis.call('GET', idempotency) == id then
     redis.call('EXPIRE', idempotency, keep_s)
+  end
+  if site then
+    local holders, now = site .. ':holders', redis.call('TIME')[1]
+    redis.call('ZADD', holders, keep_s == '0' and 0 or now + keep_s + 1, id)
+    redis.call('ZREMRANGEBYSCORE', holders, 0, now)
+    local last = redis.call('ZRANGE', holders, -1, -1, 'WITHSCORES')[2] or 0
+    if last ~= 'inf' then
+      redis.call('EXPIREAT', site, last)
+      redis.call('EXPIREAT', holders, last)
+    end
   end
 end
 if not first then return 0 end
@@ -60,7 +71,7 @@ class Jobs:
         self.redis = redis
         self.queues = {
             name: Queue(name, redis, job_class=StoredJob, serializer=JSONSerializer)
-            for name in (keys.FAST_QUEUE, keys.SLOW_QUEUE)
+            for name in keys.QUEUES
         }
         self._release = redis.register_script(_RELEASE)
 
@@ -83,7 +94,7 @@ class Jobs:
         job.created_at = created_at or job.created_at
         queue.enqueue_job(job, transaction)
         transaction.zadd(keys.unfinished(queue.name), {job.id: job.created_at.timestamp()})
-        extras = {"site": ticket.site}
+        extras = {"site": _hold_site(ticket, transaction)}
         if ticket.idempotency:
             extras["idempotency"] = keys.idempotency(ticket.idempotency)
             transaction.set(extras["idempotency"], job.id)
@@ -99,6 +110,12 @@ class Jobs:
         assert isinstance(job, StoredJob)
         cancelled = job.get_status(refresh=False) == JobStatus.CANCELED
         return job if "format" in job.meta and not cancelled else None
+
+    def site(self, job_id: str) -> str:
+        """Empty once the job is gone."""
+        key: Any = self.redis.hget(keys.extras(job_id), "site")
+        site = self.redis.get(key) if key else None
+        return site.decode() if isinstance(site, bytes) else ""
 
     def release(self, job: StoredJob, status: str, counts: Mapping[str, float] = {}) -> bool:
         """After RQ has recorded a job's end: drops its samples, counts it and wakes its waiters.
@@ -134,6 +151,16 @@ class Jobs:
         names = keys.unfinished(queue), keys.payload(job_id), keys.extras(job_id)
         arguments: list[Any] = [job_id, keep_s, keys.ENDED, *chain(*counts.items())]
         return bool(self._release([*names, keys.BYTES, keys.COUNTERS], arguments))
+
+
+def _hold_site(ticket: Ticket, transaction: Pipeline) -> str:
+    """Keeps the site at least until this job is released, and returns its key."""
+    key = keys.site(hashlib.sha256(ticket.site.encode()).hexdigest())
+    transaction.set(key, ticket.site, nx=True)
+    transaction.zadd(keys.holders(key), {ticket.id: math.inf})
+    transaction.persist(key)
+    transaction.persist(keys.holders(key))
+    return key
 
 
 def server_time(redis: Redis) -> float:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-FAST_QUEUE, SLOW_QUEUE = "anmloc", "anmloc-slow"
+FAST_QUEUE, MEDIUM_QUEUE, SLOW_QUEUE = QUEUES = "anmloc", "anmloc-medium", "anmloc-slow"
 
 BYTES = "anmloc:bytes"  # the size of all payloads
 COUNTERS = "anmloc:counters"  # hash: metric series -> value
@@ -18,8 +18,18 @@ def payload(job_id: str) -> str:
 
 
 def extras(job_id: str) -> str:
-    """Hash: the `site` that a plot needs, and the name of the job's `idempotency` key."""
+    """Hash: the names of the job's `site` and `idempotency` keys."""
     return f"anmloc:extras:{job_id}"
+
+
+def site(digest: str) -> str:
+    """The stations and the map that a plot needs. Jobs share it, since a map can be a megabyte."""
+    return f"anmloc:site:{digest}"
+
+
+def holders(site_key: str) -> str:
+    """Sorted set: job that needs this site -> until when."""
+    return f"{site_key}:holders"
 
 
 def idempotency(digest: str) -> str:
