@@ -63,9 +63,9 @@ def free_port():
 def capture(subcarriers, antennas=4, snapshots=(), **fields):
     """A request of the given size, whose channel is one path at broadside."""
     shape = [*snapshots, subcarriers, antennas, antennas]
-    samples = base64.b64encode(np.ones(shape, "<c8")).decode()
+    samples = base64.b64encode(np.ones([*shape, 2], "<i2")).decode()
     end = {"array": {"elements": antennas}}
-    array = {"base64": samples, "dtype": "complex64", "shape": shape}
+    array = {"base64": samples, "dtype": "int16", "shape": shape}
     return REQUEST | {"base_station": end, "device": end, "received": array} | fields
 
 
@@ -112,6 +112,10 @@ class Api(httpx.Client):
             for sample in family.samples
             if sample.name == name and labels.items() <= sample.labels.items()
         )
+
+    def is_ready(self):
+        with suppress(httpx.TransportError):  # a killed API resets its connections
+            return self.get("/readyz").is_success
 
     def await_workers(self, number):
         until(lambda: self.metric("anmloc_workers") == number)

@@ -29,11 +29,11 @@ def outage_lines(command):
 def test_a_backlog_that_fills_redis_drains(site):
     redis = site.redis()
     serve, api = site.serve(workers=0, redis_url=redis.url)
-    redis.client.config_set("maxmemory", redis.client.info()["used_memory"] + 150_000)
-    jobs = []
+    jobs = [api.submit() for _ in range(10)]
+    redis.client.config_set("maxmemory", redis.client.info()["used_memory"] + 100_000)
     while (response := post(api)).status_code == 202:
         jobs.append(response.json()["id"])
-    assert len(jobs) > 5 and "maxmemory" in problem(response, 503)["detail"]
+    assert "maxmemory" in problem(response, 503)["detail"]
     redis.client.config_set("maxmemory", 1)  # so that no freed sample makes room
 
     assert api.delete(f"{JOBS}/{jobs.pop()}").status_code == 204
@@ -75,7 +75,7 @@ def test_after_a_failover_all_follow_the_address_to_the_new_primary(site):
     address.symlink_to(new.socket)
 
     assert api.assert_fix(running)["started_at"] == first_start
-    until(lambda: api.get("/readyz").is_success)
+    until(api.is_ready)
     assert api.post(JOBS, json=REQUEST, params={"wait": 60}).status_code == 200
     until(lambda: outage_lines(serve) == [["redis_away", "redis_back"]] * 2)
     assert not serve.events("died")
@@ -155,7 +155,7 @@ def test_the_documented_rights_suffice_and_a_later_slip_refuses_jobs_whole(site)
     assert "allkeys-lru" in problem(post(api), 503)["detail"]
     assert "noeviction" in serve.events("redis_unfit")[0]["message"]
     redis.client.config_set("maxmemory-policy", "noeviction")
-    until(lambda: api.get("/readyz").is_success)
+    until(api.is_ready)
 
     as_user(redis, RULE.replace("~rq:* ", ""))
     problem(post(api), 503)

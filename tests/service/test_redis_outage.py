@@ -17,7 +17,8 @@ PASSWORD = "a-redis-password"
 def outage(tmp_path_factory):
     with Site(tmp_path_factory.mktemp("outage")) as site, ThreadPoolExecutor() as threads:
         redis = site.redis(PASSWORD)
-        serve, api = site.serve(workers=2, redis_url=redis.url)
+        # RQ runs a job again that has been silent for the time limit and a minute.
+        serve, api = site.serve(workers=2, redis_url=redis.url, job_timeout_s=7200)
         api.await_workers(2)
         ended = api.assert_fix(api.submit())
         running = [api.submit(Fault.HELD), api.submit(Fault.HELD)]
@@ -60,7 +61,7 @@ def test_all_recover_unaided_after_a_minute(outage):
 
     outage.redis.start()
 
-    until(lambda: api.get("/readyz").is_success)
+    until(api.is_ready)
     assert api.job(outage.ended["id"]) == outage.ended
     assert [api.assert_fix(job)["started_at"] for job in outage.running] == outage.starts
     api.assert_fix(outage.waiting.result().json()["id"])

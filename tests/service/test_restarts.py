@@ -66,7 +66,7 @@ def test_a_killed_api_or_embedded_redis_is_replaced_and_loses_no_job(site):
         [victim] = serve.children(name)
         victim.kill()
         until(lambda victim=victim: is_gone(victim))
-        until(lambda: api.get("/readyz").is_success)
+        until(api.is_ready)
         assert api.job(ended["id"]) == ended
         assert api.job(queued)["status"] == "queued"
 
