@@ -1,20 +1,15 @@
-"""`anmloc simulate`, `anmloc demo`, and the routes that serve a simulation and a plot."""
+"""`anmloc simulate`, and the routes that serve a simulation and a plot."""
 
 import io
 import json
-import re
-import socket
 from pathlib import Path
 
 import httpx
 import pytest
 
-from anmloc import simulate
 from anmloc.plot import Site, render_svg
 from anmloc.result import Result
 from anmloc_service.cli import main
-from anmloc_service.cli.demo import comparison
-from plot.results import KINDS
 
 SCENE = Path(__file__).parents[2] / "examples" / "scene.json"
 
@@ -76,23 +71,3 @@ def test_a_slip_is_one_line_and_leaves_the_output_file_alone(
     (line,) = capsys.readouterr().err.splitlines()
     assert words in line
     assert Path("kept.json").read_text() == "kept"
-
-
-def test_the_demo_shows_a_fix_near_its_bound_and_stops_its_service(capsys, monkeypatch):
-    monkeypatch.setenv("ANMLOC_API_KEYS", "of-the-users-own-service")
-    assert main(["demo"]) == 0
-    printed = capsys.readouterr().out
-    assert "Fix: consistent, from 3 paths" in printed
-    assert "20.000, 5.000" in printed
-    rows = [line.split() for line in printed.splitlines() if re.search(r"\((m|ns|deg)\)", line)]
-    assert len(rows) == 2 + 3 * 3
-    assert [row for row in rows if float(row[-2]) > 4 * float(row[-1])] == []
-    port = int(re.search(r"http://127.0.0.1:(\d+)", printed)[1])
-    with socket.create_server(("127.0.0.1", port)):  # raises if the service still listens
-        pass
-
-
-def test_the_demos_table_survives_a_result_without_a_fix():
-    table = comparison(KINDS["no fix"], simulate())
-    assert table.startswith("Fix: none, from 3 paths\nWarning: ")
-    assert "position (m)" not in table
