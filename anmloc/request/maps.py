@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
-from functools import cached_property
+from contextlib import suppress
+from functools import cached_property, lru_cache
 from itertools import pairwise
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
+import orjson
 from numpy.typing import NDArray
 from pydantic import BeforeValidator, Field
 
@@ -116,3 +118,21 @@ class Map(Input):
         if floor is not None and ceiling is not None and ceiling <= floor:
             message = f"expected a z above floor_m, {floor:g}, got {ceiling:g}"
             raise InvalidRequest.at("/ceiling_m", message)
+
+
+def remembered(value: object) -> object:
+    """A map in plain JSON values as a `Map`: the same object for requests that repeat it.
+
+    Checking a city's walls takes longer than a fix among them.
+    """
+    if isinstance(value, dict):
+        with suppress(orjson.JSONEncodeError):
+            text = orjson.dumps(value)
+            if orjson.loads(text) == value:  # which it is not with NaN, written as null
+                return _map_in(text)
+    return value
+
+
+@lru_cache(maxsize=4)
+def _map_in(text: bytes) -> Map:
+    return Map.model_validate(orjson.loads(text))

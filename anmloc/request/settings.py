@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from anmloc.request import doors
 from anmloc.request import quantities as q
 from anmloc.request.base import Input
-from anmloc.request.maps import Map
+from anmloc.request.maps import Map, remembered
 
 
 class PathLoss(Input):
@@ -47,7 +47,7 @@ class Settings(Input):
         default=q.SPEED_OF_LIGHT_M_S,
         description="In metres a second. Set it for data simulated with 3e8.",
     )
-    map: Map | None = Field(
+    map: Annotated[Map, BeforeValidator(remembered)] | None = Field(
         default=None, description="Walls, floor and ceiling, which block paths and reflect them."
     )
 

@@ -165,7 +165,7 @@ def _likely_slip(
     sender, receiver = "base_station", "device"
     if sizes.link == "uplink":
         sender, receiver = receiver, sender
-    roles = []
+    roles: list[str] = []
     for end, verb, name in (
         (sender, "transmits", "tx_elements"),
         (receiver, "receives", "rx_elements"),

@@ -40,3 +40,14 @@ def test_twenty_thousand_segments_are_taken_and_no_more():
 def test_a_slip_is_named(plan, pointer, words):
     (fault,) = refusal(anmloc.PathsRequest, **paths_fields(map=plan)).errors
     assert (fault.pointer, words in fault.message) == (pointer, True)
+
+
+def test_a_repeated_map_is_checked_once_and_a_changed_one_again():
+    def read(top_m):
+        plan = {"walls": [{"points_m": [[0, 0], [1, 0]], "top_m": top_m}]}
+        return anmloc.PathsRequest(**paths_fields(map=plan)).map
+
+    assert read(None) is read(None)
+    assert read(1).walls[0].top_m == 1
+    for unlike in (float("nan"), True):
+        assert refusal(read, unlike).errors[0].pointer == "/map/walls/0/top_m"
