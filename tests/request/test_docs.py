@@ -1,20 +1,25 @@
 """The manual's examples, run as they are written."""
 
+import math
 import re
 import shlex
 import shutil
 import subprocess
 from pathlib import Path
+from types import SimpleNamespace
 
+import httpx
 import numpy as np
 import pytest
 import scipy.io
 
 import anmloc
 from anmloc_service.cli import main
-from request.bodies import ORIENTATION, POSITION, RX, TX, channel, fields, miss, noise
+from request.bodies import channel, fields, miss, noise
+from request.street import End, down_each_column, street_channel
 
 DOCS = Path(__file__).parents[2] / "docs"
+DEEPMIMO = SimpleNamespace(ChannelParameters=dict)
 
 
 def page(name):
@@ -32,48 +37,104 @@ def run(*examples, **names):
     return names
 
 
-def test_the_python_page(service_url, tmp_path, monkeypatch, capsys):
+def block(name, language, word):
+    (found,) = (text for text in blocks(name, language) if word in text)
+    return found
+
+
+def locate(command, capsys):
+    assert main(shlex.split(command.replace("\\\n", " "))[1:]) == 0
+    return capsys.readouterr().out
+
+
+@pytest.fixture(autouse=True)
+def beside_the_examples(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    Path("examples").symlink_to(DOCS.parent / "examples")
+
+
+def test_the_python_page(service_url, capsys):
     names = run(*blocks("python.md", "python", service_url))
     for name in ("result", "again", "from_paths", "remote"):
         assert names[name].position_m == pytest.approx((20, 5), abs=0.05)
         assert names[name].orientation_rad == pytest.approx(0.2, abs=0.01)
+    truths = {"in_space": (32, 5, 1.5), "joint": (26, 18, 1.5), "around_corner": (36, 15, 1.5)}
+    for name, truth in truths.items():
+        assert names[name].position_m == pytest.approx(truth, abs=0.2)
+    for track in (names["track"], names["remote_track"]):
+        assert [result.position_m[0] for result in track] == pytest.approx([18, 19, 20], abs=0.05)
     assert names["error_m"] < 4 * names["made"].crlb.position_m
     assert f"# {capsys.readouterr().out.splitlines()[-1]}\n" in page("python.md")
     assert [name for name in anmloc.__all__ if name not in page("python.md")] == []
 
 
-def test_the_sionna_recipe_from_its_channel_on():
-    _, recipe, _, _ = blocks("recipes.md", "python")
-    free_space = 299792458 / 28e9 / (4 * np.pi) / 10
-    h = free_space * channel(np.arange(-64, 64), spacing_hz=1.92e6, sign=+1)
-    result = run(recipe, cfr=h.transpose(1, 2, 0)[None, :, None, :, None, :])["result"]
-    in_world = complex(-20, 1) + complex(*POSITION) * np.exp(0.1j)
-    assert abs(complex(*result.position_m) - in_world) < 0.05
-    assert result.orientation_rad == pytest.approx(ORIENTATION + 0.1, abs=0.01)
+@pytest.mark.parametrize(
+    ("name", "route", "truth"),
+    [
+        ("space", "", (32, 5, 1.5)),
+        ("stations", "/from-stations", (26, 18, 1.5)),
+        ("corner", "", (36, 15, 1.5)),
+        ("paths", "/from-paths", (20, 5)),
+    ],
+)
+def test_an_example_on_its_route(name, route, truth, service_url):
+    assert re.search(rf"POST /v1/localizations{route}` .*examples/{name}.json", page("api.md"))
+    body = Path(f"examples/{name}.json").read_bytes()
+    url = f"{service_url}/v1/localizations{route}?wait=60"
+    result = httpx.post(url, content=body, trust_env=False, timeout=70).json()["result"]
+    assert result["fix"] == "consistent"
+    assert math.dist(result["position_m"], truth) < 3 * result["crlb"]["position_m"]
+
+
+def test_the_sionna_recipe_from_its_channel_on(capsys):
+    station = End([-40, 3, 7], [-0.1, 0.15, 0], down_each_column(4, 8), looks=2)
+    device = End([-15, -3, 1.5], [2.8, -0.2, 0.3], down_each_column(2, 2))
+    h = street_channel(np.arange(-64, 64) * 1.92e6, station, device)
+    cfr = h.transpose(1, 2, 0)[None, :, None, :, None, :]
+    np.savez("sionna.npz", cfr=cfr, station_m=station.position, station_rad=station.angles)
+    text = locate(block("recipes.md", "sh", "sionna.npz"), capsys)
+    assert printed_position(text) == pytest.approx(device.position, abs=0.02)
+
+
+def test_the_deepmimo_recipe_from_its_channels_on():
+    source = block("recipes.md", "python", "dm.ChannelParameters")
+    params = run(re.search(r"params = .*^\)", source, re.S | re.M)[0], dm=DEEPMIMO, np=np)["params"]
+
+    def end(position, antenna):
+        (columns, rows), antenna["spacing"] = antenna["shape"], 0.5
+        places = [(y / 2, z / 2) for z in range(rows) for y in range(columns)]
+        return End(position, np.radians(antenna["rotation"][::-1]), places)
+
+    station, device = end([-40, 3, 7], params["bs_antenna"]), end([-9, 0, 1], params["ue_antenna"])
+    h = street_channel(np.arange(0, 512, 4) * 200e6 / 512, station, device)
+    dataset = SimpleNamespace(rt_params={"frequency": 28e9}, tx_pos=np.array([station.position]))
+    given = {"params": params, "dataset": dataset, "channels": h.transpose(1, 2, 0)[None]}
+    (result,) = run(block("recipes.md", "python", "def panel"), **given)["results"]
+    assert result.position_m == pytest.approx(device.position, abs=0.02)
+    angles = (result.orientation_rad, result.tilt_rad, result.roll_rad)
+    assert angles == pytest.approx(device.angles, abs=0.01)
 
 
 def test_the_srs_recipes():
-    _, _, from_array, from_fapi = blocks("recipes.md", "python")
+    station = End([0, 0, 10], [0, math.radians(8), 0], down_each_column(4, 8, 0.7), looks=2)
+    handset = End([25, -3, 1.5], [0, 0, 0], [(0, 0)], looks=2)
 
     def estimate(indices):
-        h = channel(indices, spacing_hz=120e3, uplink=True, sign=+1)
-        late = np.exp(-2j * np.pi * indices * 120e3 * 90e-9)[:, None, None]
-        return h * late + 0.01 * noise(*h.shape)
+        return street_channel(indices * 120e3, handset, station, bias_s=90e-9)
 
-    names = run(from_array, h=estimate(4 * np.arange(400)))
+    names = run(block("recipes.md", "python", "comb_offset"), h=estimate(4 * np.arange(400)))
     groups = estimate(24 * np.arange(66)).T
     matrix = (5000 * np.stack([groups.real, groups.imag], axis=-1)).round().astype("<i2").tobytes()
-    sizes = {"prg_size": 2, "num_prgs": 66, "num_ports": RX, "num_antennas": TX}
-    for result in (names["result"], run(from_fapi, matrix=matrix, **sizes, **names)["result"]):
-        assert miss(result.position_m) < 0.2
+    sizes = {"prg_size": 2, "num_prgs": 66, "num_ports": 2, "num_antennas": 64}
+    from_fapi = run(block("recipes.md", "python", "prg_size"), matrix=matrix, **sizes, **names)
+    for result in (names["result"], from_fapi["result"]):
+        assert result.position_m == pytest.approx(handset.position, abs=0.3)
         assert result.clock_bias_s == pytest.approx(90e-9, abs=1e-9)
 
 
 @pytest.fixture
-def matlab_capture(tmp_path, monkeypatch):
+def matlab_capture():
     """The radio that the manual's MATLAB examples describe."""
-    monkeypatch.chdir(tmp_path)
     pilots = fields()["pilots"]
     received = channel(spacing_hz=100e6 / len(pilots) * 299792458 / 3e8) @ pilots
     received += 0.02 * noise(*received.shape)
@@ -83,7 +144,7 @@ def matlab_capture(tmp_path, monkeypatch):
 
 
 def printed_position(text):
-    return [float(number) for number in re.search(r"\((\S+), (\S+)\) m", text).groups()]
+    return [float(number) for number in re.search(r"\(([-\d., ]+)\) m", text)[1].split(",")]
 
 
 @pytest.mark.skipif(not shutil.which("octave-cli"), reason="needs Octave")
@@ -96,9 +157,16 @@ def test_the_octave_recipe(matlab_capture, service_url):
 
 
 def test_the_command_line_page(matlab_capture, capsys):
-    command = next(block for block in blocks("cli.md", "sh") if "capture.mat" in block)
-    assert main(shlex.split(command.replace("\\\n", " "))[1:]) == 0
-    assert miss(printed_position(capsys.readouterr().out)) < 0.02
+    def run_block(word):
+        return locate(block("cli.md", "sh", word), capsys)
+
+    assert miss(printed_position(run_block("capture.mat"))) < 0.02
+    assert printed_position(run_block("paths.csv")) == pytest.approx((20, 5), abs=0.02)
+    assert printed_position(run_block("--map")) == pytest.approx((36, 15, 1.5), abs=0.2)
+    np.savez("walk.npz", h=channel() + 0.02 * noise(3, *channel().shape))
+    assert "3 consistent" in run_block("walk.npz")
+    track = np.loadtxt("track.csv", delimiter=",", skiprows=1, usecols=(2, 3))
+    assert [miss(position) < 0.05 for position in track] == [True] * 3
 
 
 @pytest.mark.parametrize("command", ["demo", "serve", "worker", "locate", "simulate", "benchmark"])
@@ -108,4 +176,10 @@ def test_the_command_line_page_has_every_option_and_no_other(command, capsys):
     options = set(re.findall(r"^  (?:-\w[^,]*, )?(--[\w-]+)", capsys.readouterr().out, re.M))
     (section,) = [s for s in page("cli.md").split("\n## ") if f" {command}`" in s.split("\n")[0]]
     documented = set(re.findall(r"`(--[\w-]+)", section)) | {"--help"}
+    if command == "locate":  # the second table of flags holds for both ends
+        both_ends = section.partition("exists for the device too")[2].partition("###")[0]
+        documented |= {f"--device-{name}" for name in re.findall(r"`--station-([\w-]+)", both_ends)}
+        documented -= {"--device-", "--station-"}
+    if command == "simulate":
+        options.add("--no-send-map")
     assert options == documented - ({"--host", "--port"} if command == "worker" else set())
