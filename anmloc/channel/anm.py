@@ -8,7 +8,7 @@ import numpy as np
 
 from anmloc.channel import clusters, frank_wolfe, ghosts, hidden, interference, likelihood, warnings
 from anmloc.channel.estimate import Estimate, Options, no_paths
-from anmloc.channel.slide import Fit, Problem
+from anmloc.channel.fit import Fit, Problem
 from anmloc.channel.thresholds import path_threshold
 from anmloc.model.numerics import Complexes
 from anmloc.model.sounding import Sounding

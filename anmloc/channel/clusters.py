@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from anmloc.channel.slide import Fit
+from anmloc.channel.fit import Fit
 from anmloc.model.fisher import frequency_part, parameter_covariance, weighted_gram
 from anmloc.model.numerics import Complexes, Flags, Reals, wrap
 

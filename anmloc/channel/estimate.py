@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from anmloc.channel.slide import Fit
+from anmloc.channel.fit import Fit
 from anmloc.model.findings import Finding
 from anmloc.model.numerics import Complexes, Flags, Reals
 from anmloc.model.sounding import Sounding

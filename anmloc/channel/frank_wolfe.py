@@ -9,17 +9,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from anmloc.channel import search
+from anmloc.channel.fit import NOISE_FLOOR, Fit, Problem, norm_over_looks, place
 from anmloc.channel.grid import make_grid
 from anmloc.channel.interference import stands_out
-from anmloc.channel.slide import NOISE_FLOOR, Fit, Problem, advance, norm_over_looks, place, propose
+from anmloc.channel.shrinkage import shrink
+from anmloc.channel.slide import FIRST_DAMPING, advance, propose
 from anmloc.channel.thresholds import detection_threshold
+from anmloc.model.gram import gram
 from anmloc.model.numerics import Reals
 
 # Both optimality conditions hold to this share of λ.
 TOLERANCE = 0.02
 MOST_PASSES = 30
 # A pass that may yet add atoms slides briefly: their arrival will move the others anyway.
-STEPS_A_PASS = 6
+STEPS_A_PASS = 3
 # A slide ends when a step promises less than this share of the noise variance.
 SETTLED = 0.05
 # A peak is added beside stronger ones only if it is this many times what they leak into it.
@@ -105,11 +108,11 @@ def _choose(
     problem: Problem, peaks: search.Peaks, fit: Fit | None, penalty: float, variance: float
 ) -> tuple[Reals, bool]:
     """The peaks above λ that are neither sidelobes nor interference, and whether any is that."""
-    sounding, above = problem.sounding, peaks.heights > penalty
+    sounding, above = problem.sounding, peaks.heights > (1 + TOLERANCE / 2) * penalty
     frequencies, heights = peaks.frequencies[above], peaks.heights[above]
-    gram = abs(sounding.gram(sounding.factors(frequencies))).max(axis=0)
-    norms = np.sqrt(gram.diagonal()) + 1e-30
-    leakage = np.tril(gram, -1) @ (heights / norms) / norms
+    products = abs(gram(sounding, sounding.factors(frequencies))).max(axis=0)
+    norms = np.sqrt(products.diagonal()) + 1e-30
+    leakage = np.tril(products, -1) @ (heights / norms) / norms
     own = heights > LEAKAGE_MARGIN * leakage
     real = stands_out(problem, fit, frequencies[own], heights[own], variance)
     return frequencies[own][real], not real.all()
@@ -117,26 +120,24 @@ def _choose(
 
 def _slide(
     problem: Problem, old: Fit | None, fresh: Reals, given: float | None, threshold: float
-) -> tuple[Fit, float, int]:
+) -> tuple[Fit | None, float, int]:
     """Adds the atoms at `fresh` and moves them all. Also gives the noise variance and steps."""
-    fit = place(problem, fresh if old is None else np.concatenate([old.frequencies, fresh]))
+    amplitudes = np.zeros(len(fresh))
     if old is not None:
-        fit = replace(fit, weights=np.hstack([old.weights, fit.weights[:, old.count :]]))
-    variance = believed(problem, given, fit.noise_variance(problem))
-    penalty = _penalty(problem, variance, threshold)
-    heights = norm_over_looks(fit.residual_correlations[:, : fit.count])
-    amplitudes = np.maximum(heights - penalty, TOLERANCE * penalty)
-    if old is not None:
-        amplitudes[: old.count] = old.amplitudes
-    fit, damping = fit.refitted(penalty / amplitudes), 1e-6
-    for steps in range(STEPS_A_PASS):
+        fresh, amplitudes = np.vstack([old.frequencies, fresh]), np.r_[old.amplitudes, amplitudes]
+    moved: Fit | None = place(problem, fresh, old)
+    damping = FIRST_DAMPING
+    for steps in range(STEPS_A_PASS + 1):
+        variance = believed(problem, given, moved.noise_variance(problem))
+        penalty = _penalty(problem, variance, threshold)
+        fit = shrink(moved, penalty, amplitudes)
+        if fit is None or steps == STEPS_A_PASS:
+            break
         step = propose(fit, penalty, damping)
-        if step.decrease < SETTLED * penalty**2 / threshold and _is_stationary(fit, penalty):
-            return fit, variance, steps
+        if step.decrease < SETTLED * penalty**2 / threshold:
+            break
         moved, damping = advance(problem, fit, penalty, step, damping)
         if moved is None:
             break
-        variance = believed(problem, given, moved.noise_variance(problem))
-        before, penalty = penalty, _penalty(problem, variance, threshold)
-        fit = moved.refitted(penalty / (moved.amplitudes + max(before - penalty, 0)))
-    return fit, variance, steps + 1
+        amplitudes = moved.amplitudes
+    return fit, variance, steps

@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from anmloc.channel.clusters import Clusters
-from anmloc.channel.slide import Fit
+from anmloc.channel.fit import Fit
 from anmloc.model.numerics import Reals, wrap
 from anmloc.model.sounding import Sounding
 

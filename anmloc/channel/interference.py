@@ -9,8 +9,9 @@ from __future__ import annotations
 import numpy as np
 
 from anmloc.channel.clusters import Clusters
-from anmloc.channel.slide import Fit, Problem
+from anmloc.channel.fit import Fit, Problem
 from anmloc.channel.thresholds import FALSE_FIX_RATE, path_threshold
+from anmloc.model.beams import Beams
 from anmloc.model.numerics import Flags, Reals, wrap
 from anmloc.model.sounding import Sounding
 
@@ -51,7 +52,7 @@ def _beam_noise(problem: Problem, fit: Fit | None, frequencies: Reals) -> Reals:
     """The residual's power per sample as each of these atoms' receive beams sees it."""
     sounding = problem.sounding
     parts = sounding.in_blocks(problem.samples) if fit is None else fit.residuals(problem)
-    return sounding.beam_powers(parts, sounding.factors(frequencies).rx)
+    return Beams(sounding).powers(parts, sounding.factors(frequencies).rx)
 
 
 def is_smeared(

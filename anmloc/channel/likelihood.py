@@ -5,9 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from anmloc.channel import search
+from anmloc.channel.fit import Fit, Problem, place
 from anmloc.channel.grid import make_grid
-from anmloc.channel.slide import Fit, Problem, Step, advance, place, propose
-from anmloc.model.fisher import parameter_covariance
+from anmloc.channel.slide import FIRST_DAMPING, Step, advance, propose
+from anmloc.model.fisher import gain_matrix, parameter_covariance
 from anmloc.model.numerics import Reals
 
 # A step that promises less than this share of the noise variance moves the estimate by under half
@@ -17,27 +18,29 @@ SETTLED = 0.05
 STALLED = 0.5
 MOST_STEPS = 8
 MOST_ROUNDS = 6
-# Atoms that overlap more than this are not removed in one round: each may stand in for the other.
-OVERLAP = 0.3
-# Atoms that stand apart, each with this many times the energy needed, are not tested.
-SAFE = 20.0
+# An atom that overlaps the others less than this, with this many times the energy needed, is not
+# tested.
+APART, SAFE = 0.3, 4.0
 
 
 def refine(problem: Problem, fit: Fit, variance: float, threshold: float) -> tuple[Fit, Step, int]:
     """The fit of the atoms that pass a likelihood-ratio test, its last step, and the steps taken.
 
     The test asks whether the residual's energy grows by `threshold` noise variances without it.
+    It comes first, since surplus atoms would creep for long once the penalty is gone.
     """
     worth = threshold * problem.working_variance(variance)
-    fit, step, steps = settle(problem, fit, variance)
+    fewer = _prune(problem, _without_idle(fit, worth / 2), variance, worth)
+    whole, (fit, step, steps) = fit.refitted(), settle(problem, fewer, variance)
+    if _loses_more(problem, fit, whole, worth):
+        fit, step, steps = settle(problem, whole, variance)
     for _ in range(MOST_ROUNDS):
-        fewer = _prune(problem, fit, step, variance, worth)
+        fewer = _prune(problem, fit, variance, worth)
         if fewer.count == fit.count:
             break
         fewer, fewer_step, more = settle(problem, fewer, variance)
         steps += more
-        loss = fewer.residual_energy(problem) - fit.residual_energy(problem)
-        if loss > 2 * worth * (fit.count - fewer.count):
+        if _loses_more(problem, fewer, fit, worth):
             break
         fit, step = fewer, fewer_step
     return fit, step, steps
@@ -45,7 +48,7 @@ def refine(problem: Problem, fit: Fit, variance: float, threshold: float) -> tup
 
 def settle(problem: Problem, fit: Fit, variance: float) -> tuple[Fit, Step, int]:
     """Slides without a penalty. Also gives the step that would come next, and the steps taken."""
-    fit, damping = fit.refitted(), 1e-6
+    fit, damping = fit.refitted(), FIRST_DAMPING
     step = propose(fit, 0.0, damping)
     for steps in range(MOST_STEPS):
         if step.decrease < SETTLED * variance:
@@ -77,29 +80,50 @@ def with_count(problem: Problem, fit: Fit, variance: float, count: int) -> tuple
     return settle(problem, fit, variance)
 
 
-def _prune(problem: Problem, fit: Fit, step: Step, variance: float, worth: float) -> Fit:
-    """Removes atoms whose work the others could take over, to first order in their moves."""
-    if fit.count == 1:
+def _loses_more(problem: Problem, fewer: Fit, fit: Fit, worth: float) -> bool:
+    """Whether the removed atoms' work was not taken over as the first order had it."""
+    loss = fewer.residual_energy(problem) - fit.residual_energy(problem)
+    return fewer.count < fit.count and loss > 2 * worth * (fit.count - fewer.count)
+
+
+def _without_idle(fit: Fit, worth: float) -> Fit:
+    """Removes, weakest first, atoms whose work the others take over where they stand."""
+    kept = np.argsort(fit.amplitudes)
+    while len(kept) > 1:
+        inverse = np.linalg.inv(gain_matrix(fit.gram.take(kept, 1).take(kept, 2), len(kept)))
+        weights = np.matvec(inverse, fit.correlations[:, kept])
+        idle = (abs(weights) ** 2 / inverse.diagonal(0, 1, 2).real).sum(axis=0) < worth
+        if not idle.any():
+            break
+        kept = np.delete(kept, idle.argmax())
+    return fit if len(kept) == fit.count else fit.select(kept)
+
+
+def _prune(problem: Problem, fit: Fit, variance: float, worth: float) -> Fit:
+    """Removes, weakest first, atoms whose work the others could take over, to first order."""
+    order, fit = np.argsort(fit.amplitudes), fit.refitted()
+    doubtful = (fit.overlaps.sum(axis=1) > 1 + APART) | (fit.amplitudes**2 < SAFE * worth)
+    if fit.count > 1 and doubtful.any():
+        doubtful &= _removal_losses(fit, variance) < 2 * worth
+    if fit.count == 1 or not doubtful.any():
         return fit
-    overlap = fit.overlaps
-    if overlap.sum(axis=1).max() < 1 + OVERLAP and fit.amplitudes.min() ** 2 > SAFE * worth:
-        return fit
-    losses = _removal_losses(fit, variance)
-    kept, free = np.ones(fit.count, bool), losses < worth
-    smallest, energy = fit, fit.residual_energy(problem) - 2 * step.decrease
-    for atom in np.argsort(losses):
-        if not free[atom] or smallest.count == 1:
-            continue
+    kept, smallest, energy = np.ones(fit.count, bool), fit, _least_energy(problem, fit)
+    for atom in order[doubtful[order]]:
+        if smallest.count == 1:
+            break
         kept[atom] = False
-        fewer = fit.select(np.flatnonzero(kept))
-        fewer = fewer.refitted()
-        left = fewer.residual_energy(problem) - 2 * propose(fewer, 0.0, 1e-9).decrease
+        fewer = fit.select(np.flatnonzero(kept)).refitted()
+        left = _least_energy(problem, fewer)
         if left - energy < worth:
             smallest, energy = fewer, left
-            free &= overlap[atom] < OVERLAP
         else:
             kept[atom] = True
     return smallest
+
+
+def _least_energy(problem: Problem, fit: Fit) -> float:
+    """The residual's, after the atoms' next step."""
+    return fit.residual_energy(problem) - 2 * propose(fit, 0.0, FIRST_DAMPING).decrease
 
 
 def _removal_losses(fit: Fit, variance: float) -> Reals:

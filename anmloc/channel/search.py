@@ -12,8 +12,10 @@ from functools import cache
 import numpy as np
 
 from anmloc.channel.grid import Grid, delay_spectrum, polynomial
+from anmloc.model.blocks import blocks
+from anmloc.model.gram import correlate
 from anmloc.model.numerics import Complexes, Integers, Reals
-from anmloc.model.sounding import BLOCK_VALUES, Factors, correlate, slices
+from anmloc.model.sounding import Factors
 
 # One pass reports peaks down to this share of the highest. Weaker ones wait for the next.
 DYNAMIC_RANGE = 0.15
@@ -72,7 +74,7 @@ def _scan(grid: Grid, spectrum: Complexes, level: float) -> Peaks:
     plane = grid.sounding.looks * math.prod(grid.shape[1:])
     floor, highest = level * GRID_MARGIN * grid.scalloping.prod(), 0.0
     found = [Peaks(np.zeros((0, len(grid.shape))), np.zeros(0))]
-    for block in slices(len(order), 2 * BLOCK_VALUES // plane):
+    for block in blocks(len(order), plane, 2):
         if highest > CLEARLY_ABOVE * level and block.start >= LIKELY_DELAYS * len(order):
             break
         heights = polynomial(grid, spectrum[order[block]])
@@ -114,8 +116,8 @@ def _along_delay(grid: Grid, spectrum: Complexes, candidates: Peaks) -> Peaks:
     rx, tx = sounding.rx.factors(-at_rx), sounding.tx.factors(-at_tx)
     rx, tx = rx.astype(np.complex64)[:, None, None], tx.astype(np.complex64).mT[:, None, None]
     delays = (np.rint(frequencies[:, :1] * points).astype(int) + _NEIGHBOURS) % points
-    blocks = slices(len(delays), BLOCK_VALUES // spectrum[0].size)
-    values = np.concatenate([rx[some] @ spectrum[delays[some]] @ tx[some] for some in blocks])
+    runs = blocks(len(delays), spectrum[0].size)
+    values = np.concatenate([rx[some] @ spectrum[delays[some]] @ tx[some] for some in runs])
     below, centre, above = _heights(grid, values, at_rx, at_tx).reshape(-1, 3).T
     peaked = centre >= np.maximum(below, above)
     shifts, rises = _parabola(below[peaked], centre[peaked], above[peaked])
@@ -134,7 +136,7 @@ def _parabola(below: Reals, centre: Reals, above: Reals) -> tuple[Reals, Reals]:
 
 def _heights(grid: Grid, correlations: Complexes, at_rx: Reals, at_tx: Reals) -> Reals:
     """From (P, delays, looks, A, B), at the frequencies (P, A, d) and (P, B, d), to heights."""
-    energies = np.maximum(grid.sounding.atom_energies(at_rx, at_tx), grid.least_energy)
+    energies = np.maximum(grid.beams.atom_energies(at_rx, at_tx), grid.least_energy)
     powers = abs(correlations).astype(float) ** 2 / energies[..., None, :, :, :]
     return np.asarray(np.sqrt(powers.sum(axis=2)))
 

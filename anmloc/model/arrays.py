@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from anmloc.model.numerics import TURN, Complexes, Integers, Reals
+from anmloc.model.numerics import TURN, Complexes, Flags, Integers, Reals
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +58,20 @@ class Aperture:
     def derivatives(self) -> Complexes:
         """(1 + d, elements): multipliers that give a factor itself, and its derivatives."""
         return np.vstack([np.ones(self.elements), 1j * self.phase_slopes])
+
+    @property
+    def live(self) -> Flags:
+        """(subcarriers or 1, antennas or 1): which respond at all, look after look."""
+        if self.response is None:
+            return np.ones((1, 1), bool)
+        return np.asarray(self.response.swapaxes(0, 1).reshape(self.response.shape[1], -1) != 0)
+
+    @property
+    def powers(self) -> Reals:
+        """(looks or 1, subcarriers or 1): the energy of any factor, with `response`."""
+        if self.response is None:
+            return np.full((1, 1), float(self.elements))
+        return np.asarray((abs(self.response) ** 2).sum(axis=2))
 
     def factors(self, frequencies: Reals) -> Complexes:
         """From (…, d) to (…, elements), without `response`."""

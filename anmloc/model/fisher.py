@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from anmloc.model.gram import derivative_gram
 from anmloc.model.numerics import Complexes, Reals, invert
 from anmloc.model.scene import BIAS, POSE_SIZE
 from anmloc.model.sounding import Sounding
@@ -23,7 +24,7 @@ def weighted_gram(gram: Complexes, left: Complexes, right: Complexes) -> Reals:
 
 
 def gain_matrix(gram: Complexes, count: int, loading: Reals | float = 0.0) -> Complexes:
-    """The atoms' own part of `Sounding.derivative_gram`, with `loading` added to its diagonal."""
+    """The atoms' own part of `derivative_gram`, with `loading` added to its diagonal."""
     matrix = gram[:, :count, :count].copy()
     diagonal = matrix.reshape(len(matrix), -1)[:, :: count + 1]
     diagonal += loading + RIDGE * diagonal + 1e-30
@@ -33,7 +34,7 @@ def gain_matrix(gram: Complexes, count: int, loading: Reals | float = 0.0) -> Co
 def parameter_covariance(gram: Complexes, gains: Complexes, noise_variance: float) -> Reals:
     """The CRLB of the amplitudes ‖gains‖, then of each frequency, in blocks of K.
 
-    `gram` is `Sounding.derivative_gram`, G. With the gains of every look eliminated, the
+    `gram` is `derivative_gram`, G. With the gains of every look eliminated, the
     frequencies' information is 2/σ² Re Σ_looks gainsᴴ (G₁₁ − G₁₀ G₀₀⁻¹ G₀₁) gains.
     """
     count = gains.shape[1]
@@ -65,7 +66,7 @@ def frequency_covariance(
 ) -> Reals:
     """The CRLB of all frequencies, (DK, DK) path by path, with the gains (looks, K) unknown too."""
     count = len(frequencies)
-    gram = sounding.derivative_gram(sounding.with_derivatives(sounding.factors(frequencies)))
+    gram = derivative_gram(sounding, sounding.with_derivatives(sounding.factors(frequencies)))
     covariance = parameter_covariance(gram, gains.reshape(-1, count), noise_variance)
     return frequency_part(covariance, count)
 

@@ -25,6 +25,11 @@ def energy(values: Complexes) -> float:
     return float(np.vdot(values, values).real)
 
 
+def inner(rows: Complexes) -> Complexes:
+    """From (…, K, n) to (…, K, K): ⟨row i, row j⟩."""
+    return rows.conj() @ rows.mT
+
+
 def invert(information: Reals) -> Reals:
     """The inverse of an information matrix whose entries have mixed units.
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from anmloc.model import fisher
 from anmloc.model.arrays import comb
+from anmloc.model.gram import derivative_gram, path_energies
 from anmloc.model.numerics import TURN, Complexes, Flags, Reals
 from anmloc.model.paths import LENGTH, VALUES
 from anmloc.model.radio import Radio
@@ -51,7 +52,7 @@ class Link:
 
     @cached_property
     def energies(self) -> Reals:
-        return self.sounding.path_energies(self.frequencies, self.gains)
+        return path_energies(self.sounding, self.frequencies, self.gains)
 
     def first_gains(self, lowest_index: float) -> Complexes:
         """At subcarrier index 0 and element 0, where the model has them at the centres.
@@ -74,7 +75,7 @@ class Link:
     @cached_property
     def _derivative_gram(self) -> Complexes:
         atoms = self.sounding.factors(self.frequencies)
-        return self.sounding.derivative_gram(self.sounding.with_derivatives(atoms))
+        return derivative_gram(self.sounding, self.sounding.with_derivatives(atoms))
 
 
 def sound(

@@ -3,17 +3,17 @@
 import numpy as np
 import pytest
 
-from anmloc.model import fisher
-from anmloc.model import sounding as module
+from anmloc.model import blocks, fisher
+from anmloc.model.beams import Beams
+from anmloc.model.gram import correlate, derivative_gram, gram, path_energies
 from model.soundings import KINDS, atoms, gaussian, make
 
 COUNT = 2
 
 
-@pytest.fixture(params=[1 << 16, 40], ids=["whole", "in blocks"])
+@pytest.fixture(params=[1 << 16, 4], ids=["whole", "in blocks"])
 def block_values(request, monkeypatch):
-    monkeypatch.setattr(module, "BLOCK_VALUES", request.param)
-    monkeypatch.setattr(module, "MOST_PLANE_VALUES", request.param)
+    monkeypatch.setattr(blocks, "BLOCK_VALUES", request.param)
 
 
 @pytest.fixture(params=KINDS)
@@ -47,15 +47,15 @@ def close(got, expected):
 def test_gram_of_atoms_and_derivatives(sounding, frequencies):
     dense = dense_basis(sounding, frequencies)
     derived = sounding.with_derivatives(sounding.factors(frequencies))
-    close(sounding.derivative_gram(derived), dense.conj() @ dense.mT)
-    close(sounding.gram(sounding.factors(frequencies)), (dense.conj() @ dense.mT)[:, :2, :2])
+    close(derivative_gram(sounding, derived), dense.conj() @ dense.mT)
+    close(gram(sounding, sounding.factors(frequencies)), (dense.conj() @ dense.mT)[:, :2, :2])
 
 
 def test_correlations(sounding, frequencies, rng):
     samples = gaussian(rng, *sounding.sample_shape)
     derived = sounding.with_derivatives(sounding.factors(frequencies))
     delay, rx, tx = sounding.derivative_variants
-    got = module.correlate(derived, sounding.match(samples))[:, delay, :, rx, tx]
+    got = correlate(derived, sounding.match(samples))[:, delay, :, rx, tx]
     expected = dense_basis(sounding, frequencies).conj() @ samples.ravel()
     close(got.transpose(2, 0, 1).reshape(expected.shape), expected)
 
@@ -66,7 +66,7 @@ def test_synthesis_and_residuals(sounding, frequencies, rng):
     close(sounding.synthesize(frequencies, gains).ravel(), each.sum(axis=0))
     parts = sounding.residuals(np.ones(sounding.sample_shape, complex), frequencies, gains)
     close(np.concatenate([part for _, part in parts]).ravel(), 1 - each.sum(axis=0))
-    close(sounding.path_energies(frequencies, gains), (abs(each) ** 2).sum(axis=1))
+    close(path_energies(sounding, frequencies, gains), (abs(each) ** 2).sum(axis=1))
     assert not sounding.synthesize(frequencies[:0], gains[:, :0]).any()
 
 
@@ -79,7 +79,7 @@ def test_atom_energies(sounding, frequencies):
     _, rx, tx = (frequencies[:, own] for own in sounding.axes)
     pairs = np.array([np.r_[0.3, one, other] for one in rx for other in tx])
     expected = (abs(atoms(sounding, pairs)) ** 2).sum(axis=2).T.reshape(-1, COUNT, COUNT)
-    close(sounding.atom_energies(rx, tx), expected)
+    close(Beams(sounding).atom_energies(rx, tx), expected)
 
 
 def test_known_factors_multiply_the_samples(sounding, frequencies, rng):
@@ -102,9 +102,9 @@ def test_bounds_treat_the_gains_as_unknown(sounding, frequencies, rng):
     own, moduli = slice(frequencies.size), slice(frequencies.size, frequencies.size + gains.size)
     close(fisher.frequency_covariance(sounding, frequencies, gains, 1e-8), expected[own, own])
 
-    gram = sounding.derivative_gram(sounding.with_derivatives(sounding.factors(frequencies)))
+    products = derivative_gram(sounding, sounding.with_derivatives(sounding.factors(frequencies)))
     to_amplitudes = np.hstack(
         [np.diag(each) for each in abs(gains) / np.linalg.norm(gains, axis=0)]
     )
-    got = fisher.parameter_covariance(gram, gains, 1e-8)[:COUNT, :COUNT]
+    got = fisher.parameter_covariance(products, gains, 1e-8)[:COUNT, :COUNT]
     close(got, to_amplitudes @ expected[moduli, moduli] @ to_amplitudes.T)

@@ -9,14 +9,15 @@ import numpy as np
 
 from anmloc.channel import anm
 from anmloc.channel.estimate import Estimate, Options, no_paths
+from anmloc.channel.fit import NOISE_FLOOR
 from anmloc.channel.reference import vandermonde
 from anmloc.channel.reference.anm_sdp_program import TOLERANCE, mean_atom_norm, solve
 from anmloc.channel.reference.unrefined import with_gains
-from anmloc.channel.slide import NOISE_FLOOR
 from anmloc.channel.thresholds import detection_threshold
+from anmloc.model.gram import correlate, gram
 from anmloc.model.method_limits import hankel_blocks, most_sdp_paths
 from anmloc.model.numerics import Complexes, Reals, energy, invert
-from anmloc.model.sounding import Factors, Sounding, correlate
+from anmloc.model.sounding import Factors, Sounding
 
 # λ is at least this share of ‖Y‖: under it, the solver's own error would pass for paths.
 LEAST_PENALTY = 3 * TOLERANCE
@@ -90,7 +91,7 @@ def hessian(sounding: Sounding, paths: Estimate, matched_residual: Complexes) ->
         *(x[:, None] * (1j * s) ** orders for x, s in zip(atoms, slopes, strict=True))
     )
     first = (x[:, own].reshape(3 * count, -1) for x, own in zip(derived, once, strict=True))
-    gauss_newton: Reals = sounding.gram(Factors(*first))[0].real
+    gauss_newton: Reals = gram(sounding, Factors(*first))[0].real
     delay, rx, tx = once[:, :, None] + once[:, None]
     pulls = correlate(derived, matched_residual)[:, :, 0][:, delay, rx, tx].real
     exact = gauss_newton - np.einsum("kab,kl->kalb", pulls, np.eye(count)).reshape(3 * count, -1)

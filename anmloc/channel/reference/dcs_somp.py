@@ -14,12 +14,13 @@ import numpy as np
 from scipy import fft, special
 
 from anmloc.channel.estimate import Estimate, Options, no_paths
+from anmloc.channel.fit import NOISE_FLOOR
 from anmloc.channel.reference.unrefined import with_gains
-from anmloc.channel.slide import NOISE_FLOOR
 from anmloc.channel.thresholds import detection_threshold
+from anmloc.model.blocks import BLOCK_VALUES
 from anmloc.model.method_limits import most_somp_paths
 from anmloc.model.numerics import TURN, Complexes, Reals, energy, wrap
-from anmloc.model.sounding import BLOCK_VALUES, Sounding
+from anmloc.model.sounding import Sounding
 
 # Noise alone passes for a pick this often.
 FALSE_ALARM_RATE = 1e-3

@@ -8,8 +8,8 @@ import numpy as np
 
 from anmloc.channel import warnings
 from anmloc.channel.estimate import Estimate, no_paths
+from anmloc.channel.fit import Fit, Problem, place
 from anmloc.channel.interference import is_smeared, stands_out
-from anmloc.channel.slide import Fit, Problem, place
 from anmloc.channel.thresholds import FALSE_FIX_RATE, detection_threshold, path_threshold
 from anmloc.model.fisher import frequency_part, parameter_covariance
 from anmloc.model.numerics import Complexes, Reals
