@@ -7,7 +7,6 @@ from functools import cached_property
 
 import numpy as np
 
-from anmloc.model.blocks import Blocks
 from anmloc.model.fisher import gain_matrix
 from anmloc.model.gram import correlate, derivative_gram
 from anmloc.model.linear import solve_by_look
@@ -97,12 +96,12 @@ class Fit:
         explained: Complexes = np.matvec(self.gram[:, :, : self.count], self.weights)
         return self.correlations - explained
 
-    def residuals(self, problem: Problem) -> Blocks:
-        return problem.sounding.residuals(problem.samples, self.frequencies, self.gains)
+    def residual(self, problem: Problem) -> Complexes:
+        """In single precision, which is enough to find its peaks."""
+        return problem.sounding.residual(problem.samples, self.frequencies, self.gains)
 
     def matched_residual(self, problem: Problem) -> Complexes:
-        """In single precision, which is enough to find its peaks."""
-        return problem.sounding.match_blocks(self.residuals(problem), np.complex64)
+        return problem.sounding.match(self.residual(problem))
 
     def residual_energy(self, problem: Problem) -> float:
         pulls = (self.correlations + self.residual_correlations)[:, : self.count]

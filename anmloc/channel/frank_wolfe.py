@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from anmloc.channel import search
 from anmloc.channel.fit import NOISE_FLOOR, Fit, Problem, norm_over_looks, place
-from anmloc.channel.grid import make_grid
+from anmloc.channel.grid import Grid, make_grid
 from anmloc.channel.interference import stands_out
 from anmloc.channel.shrinkage import shrink
 from anmloc.channel.slide import FIRST_DAMPING, advance, propose
 from anmloc.channel.thresholds import detection_threshold
 from anmloc.model.gram import gram
 from anmloc.model.numerics import Reals
+from anmloc.model.sounding import Sounding
 
 # Both optimality conditions hold to this share of λ.
 TOLERANCE = 0.02
@@ -45,8 +48,7 @@ class Solution:
 
 
 def minimize(problem: Problem, noise_variance: float | None) -> Solution:
-    *_, last = passes(problem, noise_variance)
-    return last
+    return deque(passes(problem, noise_variance), maxlen=1)[0]
 
 
 def passes(problem: Problem, noise_variance: float | None) -> Iterator[Solution]:
@@ -55,34 +57,30 @@ def passes(problem: Problem, noise_variance: float | None) -> Iterator[Solution]
     λ² is the noise variance times the detection threshold. Where the variance is not given, it
     is estimated from the residual, so λ falls as the paths are found.
     """
-    sounding, grid = problem.sounding, make_grid(problem.sounding)
-    threshold = detection_threshold(sounding)
-    fit = None
+    grid, threshold = make_grid(problem.sounding), detection_threshold(problem.sounding)
     variance = believed(problem, noise_variance, problem.noise_variance(problem.energy, 0))
-    iterations, interfered = 0, False
+    fit, iterations = None, 0
     for passes_left in reversed(range(MOST_PASSES)):
         penalty = _penalty(problem, variance, threshold)
-        peaks = search.find_peaks(
-            grid, problem.matched if fit is None else fit.matched_residual(problem), penalty
+        room = problem.most_paths - (fit.count if fit else 0) if passes_left else 0
+        look = _look(problem, grid, fit, penalty, variance, room)
+        is_optimal = look.certificate <= 1 + TOLERANCE
+        solution = Solution(
+            fit=fit,
+            noise_variance=variance,
+            objective=problem.energy / 2 if fit is None else fit.objective(problem, penalty),
+            certificate=look.certificate,
+            converged=is_optimal and (fit is None or _is_stationary(fit, penalty)),
+            iterations=iterations,
+            interfered=look.rejected and not len(look.fresh),
         )
-        certificate = peaks.top / penalty
-        converged = certificate <= 1 + TOLERANCE and (fit is None or _is_stationary(fit, penalty))
-        if converged or not passes_left:
+        if solution.converged or not passes_left or not (is_optimal or len(look.fresh)):
             break
-        fresh: Reals = peaks.frequencies[:0]
-        if certificate > 1 + TOLERANCE:
-            fresh, rejected = _choose(problem, peaks, fit, penalty, variance)
-            fresh = fresh[: problem.most_paths - (fit.count if fit else 0)]
-            if not len(fresh):
-                interfered = rejected
-                break
         if fit is not None:
-            objective = fit.objective(problem, penalty)
-            yield Solution(fit, variance, objective, certificate, False, iterations, False)
-        fit, variance, steps = _slide(problem, fit, fresh, noise_variance, threshold)
+            yield solution
+        fit, variance, steps = _slide(problem, fit, look.fresh, noise_variance, threshold)
         iterations += steps
-    objective = problem.energy / 2 if fit is None else fit.objective(problem, penalty)
-    yield Solution(fit, variance, objective, certificate, converged, iterations, interfered)
+    yield solution
 
 
 def believed(problem: Problem, given: float | None, estimated: float) -> float:
@@ -104,18 +102,46 @@ def _is_stationary(fit: Fit, penalty: float) -> bool:
     return bool(norm_over_looks(pulls - fit.weights / fit.amplitudes).max() <= TOLERANCE)
 
 
-def _choose(
-    problem: Problem, peaks: search.Peaks, fit: Fit | None, penalty: float, variance: float
-) -> tuple[Reals, bool]:
-    """The peaks above λ that are neither sidelobes nor interference, and whether any is that."""
-    sounding, above = problem.sounding, peaks.heights > (1 + TOLERANCE / 2) * penalty
-    frequencies, heights = peaks.frequencies[above], peaks.heights[above]
-    products = abs(gram(sounding, sounding.factors(frequencies))).max(axis=0)
+class _Look(NamedTuple):
+    """`fresh` are the peaks to add. `rejected` says that others were taken for interference."""
+
+    certificate: float
+    fresh: Reals
+    rejected: bool
+
+
+def _look(
+    problem: Problem, grid: Grid, fit: Fit | None, penalty: float, variance: float, room: int
+) -> _Look:
+    """Searches the residual until it has up to `room` atoms to add, or has seen the whole grid."""
+    sounding = problem.sounding
+    residual = problem.samples if fit is None else fit.residual(problem)
+    matched = problem.matched if fit is None else sounding.match(residual)
+    delays = np.zeros(0) if fit is None else fit.frequencies[:, 0]
+    for peaks in search.widening(grid, matched, penalty, delays):
+        look = _Look(peaks.top / penalty, peaks.frequencies[:0], False)
+        if look.certificate <= 1 + TOLERANCE:
+            continue
+        own = _without_sidelobes(sounding, peaks, (1 + TOLERANCE / 2) * penalty)
+        real = stands_out(sounding, residual, own.frequencies, own.heights, variance)
+        if fit is not None and not real.all():
+            # What the penalty leaves of the atoms is no interference.
+            unshrunk = fit.refitted().residual(problem)
+            real = stands_out(sounding, unshrunk, own.frequencies, own.heights, variance)
+        look = _Look(look.certificate, own.frequencies[real][:room], not real.all())
+        if len(look.fresh):
+            break
+    return look
+
+
+def _without_sidelobes(sounding: Sounding, peaks: search.Peaks, level: float) -> search.Peaks:
+    """Those above `level` that stronger ones do not account for."""
+    peaks = peaks.highest(len(peaks.heights), level)
+    products = abs(gram(sounding, sounding.factors(peaks.frequencies))).max(axis=0)
     norms = np.sqrt(products.diagonal()) + 1e-30
-    leakage = np.tril(products, -1) @ (heights / norms) / norms
-    own = heights > LEAKAGE_MARGIN * leakage
-    real = stands_out(problem, fit, frequencies[own], heights[own], variance)
-    return frequencies[own][real], not real.all()
+    leakage = np.tril(products, -1) @ (peaks.heights / norms) / norms
+    own = peaks.heights > LEAKAGE_MARGIN * leakage
+    return search.Peaks(peaks.frequencies[own], peaks.heights[own])
 
 
 def _slide(
@@ -125,12 +151,11 @@ def _slide(
     amplitudes = np.zeros(len(fresh))
     if old is not None:
         fresh, amplitudes = np.vstack([old.frequencies, fresh]), np.r_[old.amplitudes, amplitudes]
-    moved: Fit | None = place(problem, fresh, old)
-    damping = FIRST_DAMPING
+    placed, damping = place(problem, fresh, old), FIRST_DAMPING
     for steps in range(STEPS_A_PASS + 1):
-        variance = believed(problem, given, moved.noise_variance(problem))
+        variance = believed(problem, given, placed.noise_variance(problem))
         penalty = _penalty(problem, variance, threshold)
-        fit = shrink(moved, penalty, amplitudes)
+        fit = shrink(placed, penalty, amplitudes)
         if fit is None or steps == STEPS_A_PASS:
             break
         step = propose(fit, penalty, damping)
@@ -139,5 +164,5 @@ def _slide(
         moved, damping = advance(problem, fit, penalty, step, damping)
         if moved is None:
             break
-        amplitudes = moved.amplitudes
+        placed, amplitudes = moved, moved.amplitudes
     return fit, variance, steps

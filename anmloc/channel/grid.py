@@ -37,6 +37,12 @@ class Grid:
     least_energy: float
     scalloping: Reals
 
+    def heights(self, correlations: Complexes, at_rx: Reals, at_tx: Reals) -> Reals:
+        """The polynomial from (P, delays, looks, A, B), at frequencies (P, A, d) and (P, B, d)."""
+        energies = np.maximum(self.beams.atom_energies(at_rx, at_tx), self.least_energy)
+        powers = abs(correlations).astype(float) ** 2 / energies[..., None, :, :, :]
+        return np.asarray(np.sqrt(powers.sum(axis=2)))
+
 
 def make_grid(sounding: Sounding) -> Grid:
     rx, tx, beams = sounding.rx, sounding.tx, Beams(sounding)
@@ -70,6 +76,9 @@ def polynomial(grid: Grid, planes: Complexes) -> Reals:
     sounding, (delays, looks, *_) = grid.sounding, planes.shape
     lattice = (math.prod(sounding.grid_shape[1:]), delays, looks)
     values = np.zeros(lattice, np.complex64)
+    is_even = grid.inverse_norms.shape[-2:] == (1, 1)
+    if is_even:  # There are far fewer antennas than points.
+        planes = planes * grid.inverse_norms
     values[grid.places] = planes.reshape(delays, looks, -1).transpose(2, 0, 1)
     # Each turn transforms the first axis, and leaves it as the last.
     for cells, points in zip(sounding.grid_shape[1:], grid.shape[1:], strict=True):
@@ -79,7 +88,8 @@ def polynomial(grid: Grid, planes: Complexes) -> Reals:
         else:
             values = scipy.fft.ifft(lines, points, norm="forward")
     heights: Reals = abs(values).reshape(delays, looks, len(_points(sounding.rx.cells)), -1)
-    heights *= grid.inverse_norms
+    if not is_even:
+        heights *= grid.inverse_norms
     if looks == 1:
         return heights[:, 0]
     return np.asarray(np.sqrt(np.einsum("dlrt,dlrt->drt", heights, heights)))

@@ -12,7 +12,7 @@ from anmloc.channel.clusters import Clusters
 from anmloc.channel.fit import Fit, Problem
 from anmloc.channel.thresholds import FALSE_FIX_RATE, path_threshold
 from anmloc.model.beams import Beams
-from anmloc.model.numerics import Flags, Reals, wrap
+from anmloc.model.numerics import Complexes, Flags, Reals, wrap
 from anmloc.model.sounding import Sounding
 
 # A beam with this many times the mean noise power has a noise level of its own.
@@ -26,10 +26,9 @@ SMEAR_CELLS, SMEAR_GAP = 0.2, 0.4
 
 
 def stands_out(
-    problem: Problem, fit: Fit | None, frequencies: Reals, heights: Reals, variance: float
+    sounding: Sounding, residual: Complexes, frequencies: Reals, heights: Reals, variance: float
 ) -> Flags:
-    """Whether each peak of `fit`'s residual also stands out of the noise in its receive beam."""
-    sounding = problem.sounding
+    """Whether each peak of the residual also stands out of the noise in its receive beam."""
     threshold = path_threshold(sounding, FALSE_FIX_RATE)
     subcarriers, _, symbols = sounding.sample_shape
     if subcarriers * symbols * sounding.rx.looks < SAMPLES_PER_THRESHOLD * threshold:
@@ -37,22 +36,21 @@ def stands_out(
     # No beam is louder than all of them together.
     clear = heights**2 > threshold * variance * sounding.rx.elements
     if not clear.all():
-        levels = _beam_noise(problem, fit, frequencies)
+        levels = _beam_noise(sounding, residual, frequencies)
         clear |= (levels < LOUD_BEAM * variance) | (heights**2 > threshold * levels)
     return clear
 
 
 def surplus_covariance(problem: Problem, fit: Fit, paths: Clusters, variance: float) -> Reals:
     """What widens `paths.bound` to the noise that each path meets in its own receive beam."""
-    surplus = np.maximum(_beam_noise(problem, fit, paths.frequencies) / variance - 1, 0)
+    levels = _beam_noise(problem.sounding, fit.residual(problem), paths.frequencies)
+    surplus = np.maximum(levels / variance - 1, 0)
     return np.diag(surplus.repeat(paths.frequencies.shape[1]) * abs(paths.bound.diagonal()))
 
 
-def _beam_noise(problem: Problem, fit: Fit | None, frequencies: Reals) -> Reals:
+def _beam_noise(sounding: Sounding, residual: Complexes, frequencies: Reals) -> Reals:
     """The residual's power per sample as each of these atoms' receive beams sees it."""
-    sounding = problem.sounding
-    parts = sounding.in_blocks(problem.samples) if fit is None else fit.residuals(problem)
-    return Beams(sounding).powers(parts, sounding.factors(frequencies).rx)
+    return Beams(sounding).powers(residual, sounding.factors(frequencies).rx)
 
 
 def is_smeared(

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from anmloc.model.blocks import ALL, Blocks
+from anmloc.model.blocks import ALL
 from anmloc.model.numerics import Complexes, Reals, inner
 from anmloc.model.sounding import Sounding
 
@@ -41,13 +41,16 @@ class Beams:
             parts = [slice(row, row + 1) for row in range(len(sounding.indices))]
         return np.asarray(sum(map(on, parts)))[..., None, :, :]
 
-    def powers(self, parts: Blocks, rx: Complexes) -> Reals:
+    def powers(self, samples: Complexes, rx: Complexes) -> Reals:
         """(K,): the power per sample that each receive factor's beam hears in these samples."""
         sounding, heard, gains = self.sounding, np.zeros(len(rx)), np.zeros(len(rx))
         fixed = None if sounding.rx.varies_over_band else self._heard_energies(rx, ALL)
-        for block, part in parts:
-            beams = (rx.conj() @ sounding.receiver.adjoint(part, block)).view(float)
-            heard += np.einsum("npkg,npkg->k", beams, beams)
+        weights = rx.conj().astype(samples.dtype)
+        for block in sounding.subcarrier_blocks(max(sounding.rx.elements, len(rx))):
+            part = samples[block]
+            by_antenna = np.moveaxis(sounding.receiver.adjoint(part, block), 2, 0)
+            beams = weights @ by_antenna.reshape(len(by_antenna), -1)
+            heard += np.vecdot(beams, beams).real
             own = self._heard_energies(rx, block) if fixed is None else fixed
             gains += own.mean(axis=(0, 1, 3)) * (sounding.rx.looks * len(part) * part.shape[2])
         return heard / (gains + 1e-30)

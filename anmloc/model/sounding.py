@@ -22,7 +22,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import DTypeLike
 
 from anmloc.model.arrays import Aperture
 from anmloc.model.blocks import ALL, BLOCK_VALUES, Blocks, blocks
@@ -160,30 +159,30 @@ class Sounding:
         """The noiseless samples of these paths."""
         return np.concatenate([part for _, part in self._synthesized(frequencies, gains)])
 
-    def residuals(self, samples: Complexes, frequencies: Reals, gains: Complexes) -> Blocks:
-        """The samples less these paths, in blocks of subcarriers, so as never to hold them all."""
+    def residual(self, samples: Complexes, frequencies: Reals, gains: Complexes) -> Complexes:
+        """The samples less these paths. The difference is rounded to single precision."""
+        residual = np.empty(samples.shape, np.complex64)
         for block, part in self._synthesized(frequencies, gains):
-            yield block, np.subtract(samples[block], part, out=part)
-
-    def in_blocks(self, samples: Complexes) -> Blocks:
-        return ((block, samples[block]) for block in self.subcarrier_blocks(self.rx.elements))
+            residual[block] = np.subtract(samples[block], part, out=part)
+        return residual
 
     def match(self, samples: Complexes) -> Complexes:
-        """The adjoint: Z (N, looks, Nr, Nt), with ⟨atom, samples⟩ = ⟨its three factors, Z⟩."""
-        known = self.pilots, self.combiners, self.band_response, self.rx.response, self.tx.response
-        if self.tx.looks == 1 and all(each is None for each in known):
-            return samples.reshape(len(samples), self.looks, self.rx.elements, self.tx.elements)
-        return self.match_blocks(self.in_blocks(samples), np.complex128)
+        """The adjoint: Z (N, looks, Nr, Nt), with ⟨atom, samples⟩ = ⟨its three factors, Z⟩.
 
-    def match_blocks(self, parts: Blocks, dtype: DTypeLike) -> Complexes:
-        """`match` of samples that come in blocks of subcarriers, in the precision asked for."""
+        It has the samples' precision, and may share their memory.
+        """
         rx, tx = self.rx, self.tx
-        matched = np.empty((len(self.indices), rx.looks, tx.looks, rx.elements, tx.elements), dtype)
-        for block, part in parts:
-            self.transmitter.adjoint(self.receiver.adjoint(part, block), block, matched[block])
-            if self.band_response is not None:
-                matched[block] *= self.band_response[block, None, None, None, None].conj()
-        return matched.reshape(len(matched), self.looks, rx.elements, tx.elements)
+        shape = len(samples), rx.looks, tx.looks, rx.elements, tx.elements
+        known = self.pilots, self.combiners, self.band_response, rx.response, tx.response
+        matched = samples
+        if tx.looks > 1 or any(each is not None for each in known):
+            matched = np.empty(shape, samples.dtype)
+            for block in self.subcarrier_blocks(rx.elements):
+                heard = self.receiver.adjoint(samples[block], block)
+                self.transmitter.adjoint(heard, block, matched[block])
+        if self.band_response is not None:
+            matched *= self.band_response[:, None, None, None, None].conj()
+        return matched.reshape(len(samples), self.looks, rx.elements, tx.elements)
 
     def over_band(self, delay: Complexes) -> Complexes:
         """Delay factors with `band_response` in them."""

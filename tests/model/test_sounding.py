@@ -64,8 +64,8 @@ def test_synthesis_and_residuals(sounding, frequencies, rng):
     gains = gaussian(rng, sounding.looks, COUNT)
     each = np.einsum("lk,kls->ks", gains, atoms(sounding, frequencies))
     close(sounding.synthesize(frequencies, gains).ravel(), each.sum(axis=0))
-    parts = sounding.residuals(np.ones(sounding.sample_shape, complex), frequencies, gains)
-    close(np.concatenate([part for _, part in parts]).ravel(), 1 - each.sum(axis=0))
+    residual = sounding.residual(np.ones(sounding.sample_shape, complex), frequencies, gains)
+    close(residual.ravel(), 1 - each.sum(axis=0))
     close(path_energies(sounding, frequencies, gains), (abs(each) ** 2).sum(axis=1))
     assert not sounding.synthesize(frequencies[:0], gains[:, :0]).any()
 

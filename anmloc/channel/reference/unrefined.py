@@ -57,6 +57,6 @@ def _is_interference(problem: Problem, fit: Fit, paths: Estimate) -> bool:
     # Not the gains: those of atoms close together can be large, and cancel.
     heights = abs(fit.correlations[0, : fit.count])
     variance = max(paths.noise_variance, fit.residual_energy(problem) / problem.samples.size)
-    real = stands_out(problem, fit, fit.frequencies, heights, variance)
+    real = stands_out(problem.sounding, fit.residual(problem), fit.frequencies, heights, variance)
     real &= heights**2 > detection_threshold(problem.sounding) * variance
     return not real.any() or is_smeared(problem.sounding, paths.frequencies, paths.snr)
