@@ -159,8 +159,9 @@ def place(problem: Problem, frequencies: Reals, before: Fit | None = None) -> Fi
         known = before.correlations.reshape(sounding.looks, len(delay), -1)
         correlations[:, :, still] = known[:, :, still]
     size, weights = len(delay) * count, np.zeros((sounding.looks, count), complex)
-    gram, correlations = gram.reshape(-1, size, size), correlations.reshape(-1, size)
-    return Fit(frequencies, gram, correlations, norms, weights)
+    return Fit(
+        frequencies, gram.reshape(-1, size, size), correlations.reshape(-1, size), norms, weights
+    )
 
 
 def _normalize(gram: Complexes, correlations: Complexes) -> Reals:

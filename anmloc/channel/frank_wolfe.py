@@ -148,7 +148,7 @@ def _slide(
     problem: Problem, old: Fit | None, fresh: Reals, given: float | None, threshold: float
 ) -> tuple[Fit | None, float, int]:
     """Adds the atoms at `fresh` and moves them all. Also gives the noise variance and steps."""
-    amplitudes = np.zeros(len(fresh))
+    amplitudes: Reals = np.zeros(len(fresh))
     if old is not None:
         fresh, amplitudes = np.vstack([old.frequencies, fresh]), np.r_[old.amplitudes, amplitudes]
     placed, damping = place(problem, fresh, old), FIRST_DAMPING

@@ -75,7 +75,7 @@ def polynomial(grid: Grid, planes: Complexes) -> Reals:
     """(delays, rx points, tx points): the polynomial at some delays of `delay_spectrum`."""
     sounding, (delays, looks, *_) = grid.sounding, planes.shape
     lattice = (math.prod(sounding.grid_shape[1:]), delays, looks)
-    values = np.zeros(lattice, np.complex64)
+    values: Complexes = np.zeros(lattice, np.complex64)
     is_even = grid.inverse_norms.shape[-2:] == (1, 1)
     if is_even:  # There are far fewer antennas than points.
         planes = planes * grid.inverse_norms

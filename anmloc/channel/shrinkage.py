@@ -41,7 +41,7 @@ def shrink(fit: Fit, penalty: float, amplitudes: Reals) -> Fit | None:
     gram, correlations = fit.gram[:, :count, :count], fit.correlations[:, :count] / penalty
 
     def at(amplitudes: Reals) -> _Point:
-        inverse = np.linalg.inv(eye + gram * amplitudes)
+        inverse = np.asarray(np.linalg.inv(eye + gram * amplitudes), complex)
         pulls = np.matvec(inverse, correlations)
         cost = amplitudes.sum() - np.vdot(correlations, pulls * amplitudes).real
         return _Point(amplitudes, inverse, pulls, float(cost))

@@ -6,7 +6,6 @@ import numpy as np
 
 from anmloc.model.gram import derivative_gram
 from anmloc.model.numerics import Complexes, Reals, invert
-from anmloc.model.scene import BIAS, POSE_SIZE
 from anmloc.model.sounding import Sounding
 
 # A frequency lies somewhere in one cycle, so its variance is at most that of a uniform draw.
@@ -69,20 +68,3 @@ def frequency_covariance(
     gram = derivative_gram(sounding, sounding.with_derivatives(sounding.factors(frequencies)))
     covariance = parameter_covariance(gram, gains.reshape(-1, count), noise_variance)
     return frequency_part(covariance, count)
-
-
-def pose_covariance(information: Reals, clock_known: bool) -> Reals:
-    """The bound on (x, y, orientation, bias) from the information on a whole state vector."""
-    if clock_known:
-        information = information.copy()
-        information[BIAS], information[:, BIAS] = 0, 0
-    covariance = invert(information)[:POSE_SIZE, :POSE_SIZE]
-    if clock_known:
-        covariance[BIAS, BIAS] = 0
-    return covariance
-
-
-def angle_deviations(angles: Reals, sine_deviations: Reals) -> Reals:
-    """Standard deviations of angles from those of their sines. They blow up at endfire."""
-    deviations: Reals = sine_deviations / np.maximum(abs(np.cos(angles)), 1e-12)
-    return deviations
