@@ -2,6 +2,7 @@
 
 import csv
 import io
+import itertools
 import json
 import math
 from pathlib import Path
@@ -10,6 +11,7 @@ import numpy as np
 import pytest
 
 import anmloc
+from anmloc_service.cli import main
 from request.bodies import (
     RX,
     TX,
@@ -116,7 +118,10 @@ def test_a_table_of_paths(locate):
 
 
 def test_what_was_assumed_is_always_printed(locate):
-    text = " ".join(locate(f"c.npz {RADIO} --steering hermitian").split())
+    text = " ".join(
+        locate(f"c.npz {RADIO} --steering hermitian --station-orientation-rad 2").split()
+    )
+    assert "station at 0, 0 m, facing 114.59 deg" in text
     assert "fix consistent" in text
     assert (
         "link downlink (the station transmits; the default), steering hermitian, clock "
@@ -138,6 +143,19 @@ def test_a_series_gives_a_table_a_csv_and_a_track(locate):
     assert "3 consistent, 0 unconfirmed, 1 none" in text
     assert "(snapshot_failed) in 1 snapshot, first in number 2" in text
     assert Path("track.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_an_interrupted_series_keeps_its_rows_so_far(monkeypatch):
+    calls, real = itertools.count(), anmloc.localize
+
+    def interrupted(request, **_):
+        if next(calls):
+            raise KeyboardInterrupt
+        return real(request)
+
+    monkeypatch.setattr("anmloc.pipeline.batch.localize", interrupted)
+    assert main(f"locate c.npz {RADIO} --received twice --csv t.csv --jobs 1".split()) == 130
+    assert [row[:12] for row in Path("t.csv").read_text().splitlines()[1:]] == ["0,consistent"]
 
 
 def test_a_batch_in_json_gives_a_list_of_results(locate):

@@ -11,12 +11,14 @@ import shutil
 import subprocess
 from pathlib import Path
 
+import numpy as np
 import pytest
 import scipy.io
 
 import anmloc
 from anmloc_service.cli import main
 from plot.reading import stated_pose
+from request.street import End, down_each_column, street_channel
 
 ROOT = Path(__file__).parents[2]
 needs_curl = pytest.mark.skipif(not shutil.which("curl"), reason="needs curl")
@@ -104,6 +106,28 @@ def test_the_conventions_example_and_what_each_slip_does_to_it(capsys):
     for backwards in (channel.conj(), channel[::-1]):
         last = localized(received=backwards).paths[-1]
         assert last.toa_s == pytest.approx(1 / 3e6 - math.hypot(8, 2) / 299792458, rel=1e-5)
+
+
+def test_the_symptoms_of_swapped_ends_and_of_rows_from_the_bottom():
+    station = End([0, 0, 6], [0, 0, 0], down_each_column(4, 4))
+    device = End([20, 5, 2], [2.9, 0, 0], down_each_column(4, 4))
+    h = street_channel(np.arange(64) * 3e6, device, station)
+
+    def position(received=h, link="uplink"):
+        panel = {"type": "upa", "rows": 4, "columns": 4}
+        ends = {
+            "base_station": {"position_m": [0, 0, 6], "array": panel},
+            "device": {"array": panel},
+        }
+        radio = {"carrier_hz": 28e9, "subcarrier_spacing_hz": 3e6, "steering": "3gpp"}
+        return anmloc.localize(ends | radio | {"link": link, "received": received}).position_m
+
+    assert position() == pytest.approx((20, 5, 2), abs=0.02)
+    from_bottom = h.reshape(64, 4, 4, 16)[:, :, ::-1].reshape(h.shape)
+    assert position(from_bottom) == pytest.approx((20, 5, 10), abs=0.02)
+    as_device_sees = -(20 + 5j) * cmath.rect(1, -2.9)
+    for x, y, _ in (position(link="downlink"), position(h.transpose(0, 2, 1))):
+        assert complex(x, y) == pytest.approx(as_device_sees, abs=0.02)
 
 
 @needs_curl

@@ -46,10 +46,14 @@ def run(args: argparse.Namespace) -> int:
 
     _check_outputs(args)
     given = read_input(args)
-    results = _localized(given.request, args)
     is_batch = isinstance(given.request, anmloc.BatchRequest)
-    if args.csv:  # first, so that a closed pipe on standard output loses no file
-        _write_csv(args.csv, results)
+    results: list[anmloc.Result] = []
+    try:
+        with closing(_localized(given.request, args)) as arriving:
+            results.extend(arriving)
+    finally:  # Ctrl-C, or a service that goes away, loses none of the rows so far
+        if args.csv and results:
+            _write_csv(args.csv, results)
     try:
         _print(given, results, args, is_batch)
     finally:
@@ -82,7 +86,7 @@ def _check_outputs(args: argparse.Namespace) -> None:
 
 def _localized(
     request: AnyRequest | anmloc.BatchRequest, args: argparse.Namespace
-) -> list[anmloc.Result]:
+) -> Generator[anmloc.Result, None, None]:
     from tqdm import tqdm
 
     with ExitStack() as stack:
@@ -91,11 +95,12 @@ def _localized(
             api_key = args.api_key or os.environ.get("ANMLOC_API_KEY")
             client = stack.enter_context(anmloc.Client(args.url, api_key=api_key))
         if not isinstance(request, anmloc.BatchRequest):
-            return [client.localize(request) if client else anmloc.localize(request)]
+            yield client.localize(request) if client else anmloc.localize(request)
+            return
         results = client.each_result(request) if client else _on_all_cores(request, args.jobs)
         stack.enter_context(closing(results))
         # With `disable=None`, the bar shows on a terminal only.
-        return list(tqdm(results, total=request.snapshots, unit="fix", leave=False, disable=None))
+        yield from tqdm(results, total=request.snapshots, unit="fix", leave=False, disable=None)
 
 
 def _on_all_cores(

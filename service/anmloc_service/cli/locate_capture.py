@@ -104,12 +104,16 @@ def _ends_in_pairs(values: NDArray[Any]) -> bool:
     return values.dtype.kind != "c" and values.ndim > 1 and values.shape[-1] == 2
 
 
+def named_axes(field: str, given: Given) -> tuple[str, ...] | None:
+    """The axes that a flag names for an array."""
+    with blaming(f"/{field}/axes"):
+        names = items(given.get(FLAG_AT[f"/{field}/axes"], ""))
+        return tuple(as_choice(name, _AXIS_NAMES) for name in names) or None
+
+
 def _axes(field: str, given: Given, arrays: dict[str, SentArray]) -> tuple[str, ...] | None:
-    if text := given.get(FLAG_AT[f"/{field}/axes"]):
-        with blaming(f"/{field}/axes"):
-            return tuple(as_choice(name, _AXIS_NAMES) for name in items(text))
-    if field != "pilots":
-        return None
+    if (named := named_axes(field, given)) or field != "pilots":
+        return named
     shared = [name for name in arrays["received"].axes or () if name not in _ONLY_OF_RECEIVED]
     return tuple("antenna" if name in ("chain", "rx_antenna") else name for name in shared) or None
 

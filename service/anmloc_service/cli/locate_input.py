@@ -10,7 +10,7 @@ import sys
 import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import IO, Any
 
 from anmloc.errors import CaptureError, FieldError, InvalidRequest
@@ -20,7 +20,7 @@ from anmloc.request import codec, doors, snapshots, wire
 from anmloc.request.messages import REQUIRED, kind_of
 from anmloc.request.types import AnyRequest, BatchRequest
 from anmloc_service.cli import locate_values
-from anmloc_service.cli.locate_capture import capture_fields
+from anmloc_service.cli.locate_capture import capture_fields, named_axes
 from anmloc_service.cli.locate_errors import in_flags, reworded
 from anmloc_service.cli.locate_fields import Fields, apply_flags, captures_of, part_of
 from anmloc_service.cli.locate_flags import FLAGS, Flag, Given, given_flags
@@ -51,7 +51,8 @@ def read_input(args: argparse.Namespace, extra: Mapping[str, str | None] | None 
         if (capture := open_capture(file, name)) is not None:
             with _in_flags(given, FLAGS):
                 fields = capture_fields(capture, given)
-                return _validated(fields, _extra(extra or {}, fields, capture), is_capture=True)
+                read = _validated(fields, _extra(extra or {}, fields, capture), is_capture=True)
+                return replace(read, axes=named_axes("received", given) or read.axes)
         content = file.read()
     for flag in given:
         if flag.kind in ("array", "axes"):

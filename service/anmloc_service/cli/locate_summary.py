@@ -6,9 +6,11 @@ import math
 import textwrap
 from collections.abc import Iterable, Sequence
 
+import numpy as np
+
 from anmloc.request import shapes
 from anmloc.request.messages import printable
-from anmloc.request.types import Array, BatchRequest, Map, PathsRequest, RadioRequest
+from anmloc.request.types import AnyRequest, Array, BatchRequest, Map, PathsRequest, RadioRequest
 from anmloc.result import Path, Point, Pose, Result, StationResult
 from anmloc_service.cli.locate_input import Input
 
@@ -56,6 +58,7 @@ def input_facts(given: Input) -> list[Fact]:
         axes = ",".join(_axes(given, request)) + ("" if given.axes else " (the default)")
         facts = [("input", _sizes(request)), ("assumed", f"{link}, {setting('steering')},")]
         facts.append(("", f"{clock}, axes {axes}"))
+    facts += [("" if number else "station", text) for number, text in enumerate(_stations(request))]
     if request.map is not None:
         facts.append(("map", _map(request.map)))
     if given.ignored_columns:
@@ -106,7 +109,7 @@ def _guesses(given: Input) -> list[str]:
     """The defaults that were taken for a capture, and that its shapes cannot confirm."""
     request, guesses = given.request, []
     if given.is_capture and isinstance(request, RadioRequest):
-        if request.resolved_captures[0].pilots is None:
+        if request.resolved_captures[0].pilots is None and "tx_antenna" not in (given.axes or ()):
             guesses.append("Without --pilots, the samples were read as a channel estimate.")
         if given.axes is None:
             axes = ",".join(_axes(given, request))
@@ -118,6 +121,10 @@ def _sizes(request: RadioRequest) -> str:
     captures = request.resolved_captures
     subcarriers, chains, symbols = captures[0].received.shape[-3:]
     stations = " or ".join(dict.fromkeys(_array(own.base_station.array) for own in captures))
+    device = request.device.array
+    antennas = f"{stations} station and {_array(device)} device elements"
+    if device.type == "ports":
+        antennas = f"{stations} station elements and {count(device.antennas, 'device port')}"
     parts: list[str] = [request.link]
     if isinstance(request, BatchRequest):
         parts.append(count(request.snapshots, "snapshot"))
@@ -125,7 +132,7 @@ def _sizes(request: RadioRequest) -> str:
         parts.append(count(len(captures), "station"))
     parts += [
         f"{count(subcarriers, 'subcarrier')} of {_frequency(request.spacing_hz)}",
-        f"{stations} station and {_array(request.device.array)} device elements",
+        antennas,
         "channel estimate" if captures[0].pilots is None else count(symbols, "symbol"),
     ]
     if captures[0].combiners is not None:
@@ -135,9 +142,23 @@ def _sizes(request: RadioRequest) -> str:
 
 def _array(array: Array) -> str:
     size = f"{array.rows}x{array.columns}" if array.type == "upa" else str(array.elements)
-    if array.type == "ports":
-        size += " unplaced"
     return size if array.polarizations == 1 else f"{size} dual-polarized"
+
+
+def _stations(request: AnyRequest | BatchRequest) -> list[str]:
+    """In degrees, which shows a small angle that was given in the wrong unit."""
+    if isinstance(request, PathsRequest):
+        stations = [request.base_station]
+    else:
+        stations = [capture.base_station for capture in request.own_captures]
+    texts = []
+    for number, station in enumerate(stations):
+        place = ", ".join(f"{coordinate:z.10g}" for coordinate in np.round(station.position_m, 3))
+        text = f"at {place} m, facing {degrees(station.orientation_rad)} deg"
+        if station.in_space:
+            text += f", tilt {degrees(station.tilt_rad)} deg, roll {degrees(station.roll_rad)} deg"
+        texts.append(text if len(stations) == 1 else f"{number} {text}")
+    return texts
 
 
 def _map(plan: Map) -> str:
@@ -194,22 +215,14 @@ def _path_table(paths: list[Path]) -> str:
         "path": [path.kind for path in paths],
         "station": ["" if path.station is None else str(path.station) for path in paths],
         "TOA (ns)": [f"{path.toa_s * 1e9:.3f}" for path in paths],
-        "AOD (deg)": [_direction(path.aod_rad, path.aod_elevation_rad) for path in paths],
-        "AOA (deg)": [_direction(path.aoa_rad, path.aoa_elevation_rad) for path in paths],
+        "AOD (deg)": [degrees(path.aod_rad) for path in paths],
+        "AOD elev.": [degrees(path.aod_elevation_rad) for path in paths],
+        "AOA (deg)": [degrees(path.aoa_rad) for path in paths],
+        "AOA elev.": [degrees(path.aoa_elevation_rad) for path in paths],
         "SNR (dB)": ["" if path.snr_db is None else f"{path.snr_db:.1f}" for path in paths],
         "reflected at (m)": [_reflections(path) for path in paths],
     }
-    if any(
-        path.aod_elevation_rad is not None or path.aoa_elevation_rad is not None for path in paths
-    ):
-        columns = {title.replace("(deg)", "az, el (deg)"): c for title, c in columns.items()}
     return as_table(columns, left=("path", "reflected at (m)"))
-
-
-def _direction(azimuth: float | None, elevation: float | None) -> str:
-    if elevation is None:
-        return degrees(azimuth)
-    return f"{degrees(azimuth) or '-'}, {degrees(elevation):>6}"
 
 
 def _reflections(path: Path) -> str:
