@@ -110,7 +110,12 @@ def _once_each(level: Routes) -> Routes:
 
 
 def _along(observations: Observations, spans: Reals, story: Story, own: Routes) -> Claims:
-    claims = _blank(own.paths, story, own.shares * (1.0 if story == Story.DIRECT else p.ROUTE))
+    chances = own.shares * (1.0 if story == Story.DIRECT else p.ROUTE)
+    if story == Story.MAPPED:
+        backward = np.vecdot(own.rays, observations.broadsides[observations.owners[own.paths]]) < 0
+        chances *= np.where(backward, p.THROUGH_THE_BACK, 1)
+        chances *= p.FURTHER_REFLECTION ** np.maximum(own.counts - 2, 0)
+    claims = _blank(own.paths, story, chances)
     claims.equations[:], claims.spans[:] = observations.measured[own.paths], spans[own.paths]
     return claims
 

@@ -46,9 +46,15 @@ MESSAGES = {
     "where its angle is poorly measured and its CRLB unreliable. Turn the array if you can.",
     "delay_near_window_end": "A path lies near or past the end of the delay window, where delays "
     "wrap to zero. Use a smaller subcarrier spacing or comb step.",
-    "through_a_wall": "The path taken as direct would cross a wall of the map. Either the fix is "
-    "the device's mirror image behind that wall, or the map is wrong. Check the map's origin, "
-    "rotation and unit, and that it does not put the station inside a building.",
+    "map_mismatch": "The map contradicts the paths. {sign}. The fix may be the device's mirror "
+    "image behind a wall. Check that the map is not shifted or turned, that it is in metres, and "
+    "that it does not put the station inside a building.",
+    "station_contradicts": "The paths at {which} contradict the position that the other stations "
+    "give: they come too early, or on time from another direction. Check position_m, the three "
+    "angles, the order of the antennas and the clock there.",
+    "station_out_of_sight": "No path at {which} leads to this position. The view may be blocked, "
+    "which does no harm. If it is not, the pose given there contradicts the other stations: check "
+    "position_m and the three angles.",
     "clock_offset": "The clocks are said to be synchronized, but every path is {metres:+.3g} m too "
     "long, as a cable or a timing offset would make it. That bias was fitted and is given in "
     'clock_bias_s. Calibrate the station, or send "clock": "unknown".',

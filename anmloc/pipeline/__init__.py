@@ -12,7 +12,7 @@ from anmloc.errors import SolverError
 from anmloc.geometry.locate import locate
 from anmloc.pipeline.hearing import hear
 from anmloc.pipeline.observing import observe
-from anmloc.pipeline.report import Times, report
+from anmloc.pipeline.report import Times, as_result
 from anmloc.request.types import AnyRequest, PathsRequest
 from anmloc.request.wire import as_request
 from anmloc.result import Result
@@ -39,4 +39,4 @@ def localize(
     except np.linalg.LinAlgError as error:
         raise SolverError(f"the samples led to a singular system: {error}") from error
     times = Times(started, heard, located=time.perf_counter())
-    return report(request, hearings, observations, geometry, times)
+    return as_result(request, hearings, observations, geometry, times)

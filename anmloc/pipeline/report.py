@@ -17,7 +17,7 @@ from anmloc.model.numerics import Reals, wrap
 from anmloc.model.paths import LENGTH
 from anmloc.pipeline import warnings
 from anmloc.pipeline.hearing import Hearing
-from anmloc.pipeline.report_paths import report_paths
+from anmloc.pipeline.report_paths import described
 from anmloc.request.types import AnyRequest, PathsRequest, StationsRequest
 from anmloc.result import Result
 
@@ -40,7 +40,7 @@ class Times:
     located: float
 
 
-def report(
+def as_result(
     request: AnyRequest,
     hearings: Sequence[Hearing],
     observations: Observations,
@@ -59,7 +59,7 @@ def report(
         fields["stations"] = stations
     result = Result(
         **fields,
-        paths=report_paths(request, hearings, observations, geometry.explanations),
+        paths=described(request, hearings, observations, geometry.explanations),
         noise_variance=hearings[0].noise_variance if len(hearings) == 1 else None,
         warnings=warnings.as_warnings(findings),
         diagnostics=_diagnostics(request, hearings, times),  # type: ignore[arg-type]

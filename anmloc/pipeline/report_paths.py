@@ -21,7 +21,7 @@ from anmloc.request.types import AnyRequest, StationsRequest
 Fields = dict[str, Any]
 
 
-def report_paths(
+def described(
     request: AnyRequest,
     hearings: Sequence[Hearing],
     observations: Observations,
