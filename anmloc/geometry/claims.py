@@ -162,6 +162,7 @@ def _walls(
     if level == NO_LEVEL:
         # Where one end measures no angle, one wall looks like several.
         chances += p.UPRIGHT * priors.single[paths] * ~observations.sees[paths].all(axis=1)
+    chances *= np.where(station.sides < 0, p.THROUGH_THE_BACK, 1)
     claims = _blank(paths, Story.WALLS, chances * station.shares * device.shares)
     claims.levels[:], claims.climbs[:] = level, aims[paths]
     claims.equations[:, CLIMB_ROWS] = aims[paths]
@@ -196,7 +197,7 @@ def _stray_spans(observations: Observations, readings: tuple[Readings, Readings]
     )
     spans[:, LENGTH] = (size + lag) ** 2 / size
     if observations.clock == "synchronized":
-        spans[:, LENGTH] *= 2**1.5  # one over the prior of a distance that equals the size
+        spans[lag == 0, LENGTH] *= 2**1.5  # one over the prior of a distance that equals the size
     for end, own in enumerate(readings):
         cosines = np.maximum(observations.measured[:, COLUMNS[end]].sum(axis=1), 1)
         spans[:, COLUMNS[end]] = (np.bincount(own.paths, own.densities) ** (-1 / cosines))[:, None]

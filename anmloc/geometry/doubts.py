@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from anmloc.geometry import agreement
+from anmloc.geometry import map_check, station_check
 from anmloc.geometry.claims import Story
 from anmloc.geometry.evidence import Fit
 from anmloc.geometry.observations import STATION, Observations
@@ -57,7 +57,7 @@ def find(verdict: Verdict, loose: bool) -> list[Finding]:
         codes.append("grating_lobes")
     if fit.problem.flaw_code == "conjugated":
         codes.append("conjugated")
-    return [*map(doubt, codes), *agreement.with_map(fit), *agreement.among_stations(fit)]
+    return [*map(doubt, codes), *map_check.find(fit), *station_check.find(fit)]
 
 
 def _power_ratios(fit: Fit) -> Reals:

@@ -26,7 +26,7 @@ from anmloc.geometry.problem import Problem
 from anmloc.geometry.stories import apply
 from anmloc.geometry.table import all_pairs
 from anmloc.geometry.unknowns import Belief
-from anmloc.model.numerics import Integers, Reals
+from anmloc.model.numerics import Flags, Integers, Reals
 from anmloc.model.paths import LENGTH
 
 MOST_STEPS = 8
@@ -81,6 +81,11 @@ class Fit:
     @property
     def paths(self) -> Integers:
         return self.problem.claims.paths[self.members]
+
+    @property
+    def is_member(self) -> Flags:
+        """(K,) whether each path is explained."""
+        return np.bincount(self.paths, minlength=self.problem.observations.count) > 0
 
     @property
     def stories(self) -> Integers:

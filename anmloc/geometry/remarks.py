@@ -10,7 +10,7 @@ from anmloc.geometry.evidence import Fit
 from anmloc.geometry.exip import Solution
 from anmloc.geometry.observations import DEVICE
 from anmloc.geometry.verdict import Verdict
-from anmloc.geometry.warnings import remark
+from anmloc.geometry.warnings import FEW_DEVICE_ANGLES, NO_DEVICE_ANGLES, remark
 from anmloc.model.findings import Finding
 from anmloc.model.numerics import wrap
 from anmloc.model.paths import DEVICE_Y, LENGTH, STATION_Y
@@ -28,13 +28,15 @@ def find(verdict: Verdict, solution: Solution, widened: bool) -> list[Finding]:
     observations = fit.problem.observations
     if widened:
         codes.append("geometric_misfit")
+    findings, has_angles = _about_flaw(fit, solution), observations.sees[:, DEVICE].any()
     if not fit.has_rotation:
-        codes.append("orientation_unmeasured")
-    elif not all(verdict.elsewhere) and len(fit.members) > 1 and observations.sees[:, DEVICE].any():
+        advice = FEW_DEVICE_ANGLES if has_angles and observations.in_space else NO_DEVICE_ANGLES
+        findings.append(remark("orientation_unmeasured", advice=advice))
+    elif not all(verdict.elsewhere) and len(fit.members) > 1 and has_angles:
         codes.append("ambiguous_orientation")
     if not observations.are_given:
         codes += _about_paths(fit, solution)
-    return _about_flaw(fit, solution) + [remark(code) for code in codes]
+    return findings + [remark(code) for code in codes]
 
 
 def _about_paths(fit: Fit, solution: Solution) -> list[str]:
@@ -65,7 +67,8 @@ def _about_flaw(fit: Fit, solution: Solution) -> list[Finding]:
     size = flaw.size + float(solution.pose.shifts[0])
     if flaw.code == "clock_offset":
         window_m = fit.problem.observations.periods[0, LENGTH]
-        return [remark(flaw.code, metres=wrap(solution.pose.biases_m[0, 0], window_m))]
+        bias_m = wrap(solution.pose.biases_m[0, 0], window_m)
+        return [remark(flaw.code, metres=abs(bias_m), way="long" if bias_m > 0 else "short")]
     if flaw.code == "height_difference":
         return [remark(flaw.code, metres=math.sqrt(max(size, 0)))]
     end = "station" if flaw.column < DEVICE_Y else "device"

@@ -16,6 +16,8 @@ from anmloc.model.numerics import Integers, Reals
 from anmloc.model.paths import LENGTH
 
 MOST_STARTS = 8
+# No fit makes up for this much of a score.
+OUTSCORED = 20.0
 # Starts are scored on this many of the strongest paths, and two more for each station,
 SCORED_PATHS = 14
 # in blocks of this many pairs of pose and claim.
@@ -31,7 +33,7 @@ HOPELESS = 0.35
 def best(problem: Problem, starts: Poses, scores: Reals, most: int = MOST_STARTS) -> Poses:
     """The highest scoring starts that differ from each other."""
     order = np.argsort(-scores, kind="stable")[: 20 * most]
-    starts = starts[order[np.isfinite(scores[order])]]
+    starts = starts[order[scores[order] > scores.max() - OUTSCORED]]
     reach = SAME_START * distances(problem.observations, starts.positions).min(axis=1)
     left, chosen = np.ones(len(starts), bool), []
     while left.any() and len(chosen) < most:

@@ -90,7 +90,9 @@ def _under(observations: Observations, flaw: Flaw, to_beat: float) -> list[Fit]:
 def _sized(observations: Observations) -> Iterator[_Sized]:
     """Among several stations, one whose array is off is found out by the others."""
     if len(observations.stations) == 1:
-        for column in (STATION_Y, STATION_Z, DEVICE_Y, DEVICE_Z):
+        # Without angles at the device, only the slopes of paths can show an offset.
+        both_ends = observations.sees[:, DEVICE].any()
+        for column in (STATION_Y, STATION_Z, DEVICE_Y, DEVICE_Z) if both_ends else (STATION_Z,):
             if observations.measured[:, column].all() and not observations.are_given:
                 yield _Sized(
                     "angle_offset", column, _offset(column), SINE_SPAN, SINE_TRIALS.ravel()

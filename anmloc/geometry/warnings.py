@@ -13,8 +13,7 @@ MESSAGES = {
     "needs several subcarriers, several antennas, and beams or pilots that vary. In space, a line "
     "of antennas also needs the device's height_m. Otherwise, add stations.",
     "orientation_unmeasured": "The data leave the device free to rotate, so its orientation is "
-    "unknown. Measuring it takes an array at the device, with beams or pilots that vary. In space "
-    "it takes a panel and two paths, or the device's tilt_rad and roll_rad.",
+    "unknown. The position is not affected. {advice}",
     "lone_path": "The fix rests on one path, and nothing checks it. If a reflection was taken for "
     "the direct path, the device is elsewhere. An array cannot tell its front from its back "
     "either, so see alternatives. Give los_path_loss or a map, or raise the SNR to find more "
@@ -49,15 +48,18 @@ MESSAGES = {
     "map_mismatch": "The map contradicts the paths. {sign}. The fix may be the device's mirror "
     "image behind a wall. Check that the map is not shifted or turned, that it is in metres, and "
     "that it does not put the station inside a building.",
+    "lone_route": "All paths that place the device meet the same walls of the map, so nothing "
+    "checks that those walls are where the map has them. Raise the SNR to find more paths, or add "
+    "a station.",
     "station_contradicts": "The paths at {which} contradict the position that the other stations "
     "give: they come too early, or on time from another direction. Check position_m, the three "
     "angles, the order of the antennas and the clock there.",
     "station_out_of_sight": "No path at {which} leads to this position. The view may be blocked, "
     "which does no harm. If it is not, the pose given there contradicts the other stations: check "
     "position_m and the three angles.",
-    "clock_offset": "The clocks are said to be synchronized, but every path is {metres:+.3g} m too "
-    "long, as a cable or a timing offset would make it. That bias was fitted and is given in "
-    'clock_bias_s. Calibrate the station, or send "clock": "unknown".',
+    "clock_offset": "The clocks are said to be synchronized, but every path is {metres:.3g} m too "
+    "{way}. A cable, a timing offset or a simulator's normalized delays do that. The bias was "
+    'fitted and is given in clock_bias_s. Calibrate the station, or send "clock": "unknown".',
     "height_difference": "The paths show that the station and the device differ in height by "
     "{metres:.3g} m. That was fitted, and the position is the one seen from above. Send the "
     "request in space, with the station's z and the device's height_m.",
@@ -69,6 +71,8 @@ MESSAGES = {
     "subcarriers run from high to low. The two give positions that mirror each other, so this fix "
     "may be the wrong one. Conjugate the samples, or give subcarrier_indices in their true order.",
 }
+NO_DEVICE_ANGLES = "Measuring it takes an array of known layout at the device, sounded in full."
+FEW_DEVICE_ANGLES = "It takes a panel and two paths, or the device's tilt_rad and roll_rad."
 
 
 def remark(code: str, **sizes: object) -> Finding:

@@ -9,10 +9,13 @@ import numpy as np
 from anmloc.geometry.observations import STATION
 from anmloc.geometry.poses import CEILING, FLOOR, Poses
 from anmloc.geometry.problem import Problem
+from anmloc.geometry.readings import OVERSHOOT
 from anmloc.geometry.routes import mapped_levels
 
 # A surface that no path suggests is put this far away, where none will fit it.
 NOWHERE_M = 1e4
+# A path suggests one if it ends within this share of its length from the device, seen from above.
+LEVEL_MISS = 0.03
 
 
 def with_levels(problem: Problem, poses: Poses) -> Poses:
@@ -30,8 +33,10 @@ def with_levels(problem: Problem, poses: Poses) -> Poses:
     lengths = observations.lengths[readings.paths] - poses.biases_m[:, owners]
     ends = observations.positions[owners] + lengths[:, :, None] * readings.directions
     offsets = ends - poses.positions[:, None]
+    aside = np.hypot(offsets[:, :, 0], offsets[:, :, 1])
+    slack = LEVEL_MISS + OVERSHOOT * problem.deviations[readings.paths, STATION]
     # A tight match that is far from the device is the least likely to be chance.
-    misses = np.hypot(offsets[:, :, 0], offsets[:, :, 1]) / (abs(offsets[:, :, 2]) + 1e-9)
+    misses = np.where(aside < slack * lengths, aside / (abs(offsets[:, :, 2]) + 1e-9), np.inf)
     levels_m = np.tile(mapped_levels(observations), (len(poses), 1))
     for level, way in ((FLOOR, -1), (CEILING, 1)):
         if not np.isnan(levels_m[:, level]).all():
