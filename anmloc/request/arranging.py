@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from typing import Any
 
 from anmloc.errors import FieldError, InvalidRequest
-from anmloc.request import codec, samples, shapes, snapshots
-from anmloc.request.codec import ComplexArray
+from anmloc.request import codec, doors, samples, shapes, snapshots
+from anmloc.request.codec import ComplexArray, SentArray
 from anmloc.request.radio import ARRAY_FIELDS, SHARED_FIELDS, Capture, RadioRequest
 
 
@@ -67,12 +67,13 @@ def _arranged(
             "expected none with two polarizations or several ports, since a path has a gain of "
             "its own for each pair of those: send a channel estimate as received",
         )
+    indices = request.subcarrier_indices
+    sizes = shapes.Sizes(rx.antennas, tx.antennas, len(indices) if indices else None, request.link)
     if is_batch:
+        _check_is_series(sent, sizes)
         series = snapshots.series(sent["received"])
         sent["received"] = snapshots.first_of(series)
     sent = {name: snapshots.one_snapshot(name, array) for name, array in sent.items()}
-    indices = request.subcarrier_indices
-    sizes = shapes.Sizes(rx.antennas, tx.antennas, len(indices) if indices else None, request.link)
     arrays = shapes.arrange(sent, sizes)
     if is_batch:
         arrays["received"] = snapshots.arranged_like(series.values, arrays["received"])
@@ -80,3 +81,16 @@ def _arranged(
     if "pilots" in arrays and len(arrays["pilots"]) == 1:
         arrays["pilots"] = arrays["pilots"][0]
     return arrays
+
+
+def _check_is_series(sent: Mapping[str, SentArray], sizes: shapes.Sizes) -> None:
+    """One snapshot would otherwise pass for a series, with each subcarrier as a snapshot."""
+    received = sent["received"]
+    if received.axes is not None or any(array.values.ndim > 3 for array in sent.values()):
+        return
+    try:
+        shapes.arrange(sent, sizes)
+    except InvalidRequest:
+        return
+    message = f"expected a snapshot axis before shape {received.values.shape}; {doors.SINGLE}"
+    raise InvalidRequest.at("/received", message)

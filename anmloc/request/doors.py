@@ -8,6 +8,10 @@ from typing import Any
 from anmloc.errors import InvalidRequest
 
 BATCH = "send it to POST /v1/localizations/batch (in Python, localize_batch)"
+SINGLE = (
+    "send one snapshot to POST /v1/localizations, or with several stations to "
+    "POST /v1/localizations/from-stations (in Python, localize)"
+)
 
 _SCENE = (
     "this is a scene to simulate, with no measurement in it: make a request of it with "

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from contextlib import suppress
 from functools import cached_property, lru_cache
 from itertools import pairwise
@@ -83,6 +84,12 @@ class Map(Input):
         default=0.1,
         description="How far a wall may be from its place: a standard deviation, in metres.",
     )
+
+    @classmethod
+    def _check_kind(cls, data: Mapping[Any, Any]) -> None:
+        if "type" in data:
+            message = "this is GeoJSON: convert it with anmloc.read_map, or use anmloc locate --map"
+            raise InvalidRequest.at("", message)
 
     @property
     def segments(self) -> NDArray[np.float64]:

@@ -172,7 +172,7 @@ def _likely_slip(
     ):
         if (count := getattr(sizes, name)) is None:
             continue
-        roles.append(f"{end} {verb} on {count}" + ("" if roles else " elements"))
+        roles.append(f"{end} {verb} on {count}" + ("" if roles or count == 1 else " elements"))
         if "pilots" not in sent and _misfit(shapes, replace(sizes, **{name: 2 * count})) is None:
             slips.append(f'The sizes would fit "polarizations": 2 at {end}.')
     if not roles:

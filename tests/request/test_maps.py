@@ -29,6 +29,7 @@ def test_twenty_thousand_segments_are_taken_and_no_more():
 @pytest.mark.parametrize(
     ("plan", "pointer", "words"),
     [
+        ({"type": "FeatureCollection", "features": []}, "/map", "read_map"),
         ({"walls": [line(1), line(0)]}, "/map/walls/1/points_m", "two or more"),
         ({"walls": [{"points_m": [[0, 0, 3], [1, 1, 3]]}]}, "/map/walls/0/points_m", "top_m"),
         ({"walls": [{"points_m": [[0, 0], [1, None]]}]}, "/map/walls/0/points_m", "got null"),

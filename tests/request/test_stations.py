@@ -126,6 +126,11 @@ def test_a_batch_may_lack_an_axis_of_length_one():
     assert np.array_equal(anmloc.BatchRequest(**fields(**changes)).received, SERIES[:, :, :1])
 
 
+@pytest.mark.parametrize("given", [fields(), space_fields(), stations_fields()])
+def test_one_snapshot_is_not_taken_for_a_series_of_its_subcarriers(given):
+    assert "send one snapshot to" in str(refusal(anmloc.BatchRequest, **given))
+
+
 def test_sionnas_receivers_are_the_snapshots_of_a_batch():
     cfr = noise(5, RX, 1, TX, 1, N)
     batch = anmloc.BatchRequest(**fields(received=cfr, pilots=None))
