@@ -126,12 +126,12 @@ def open_capture(file: IO[bytes], name: str) -> CaptureFile | None:
         variables = _zip_variables(file, name)
     elif head.startswith(b"\x93NUMPY"):
         variables = numpy_files.npy_variables(file)
-    elif head.startswith(b"\x89HDF"):
-        variables = hdf5.hdf5_variables(file)
     elif head[124:] == b"\0\2IM":  # version and byte order; the text before them varies
         variables = matlab.v73_variables(file)
     elif re.match(rb"MATLAB \d.\d MAT", head) or head[124:] in (b"\0\1IM", b"\1\0MI"):
         variables = matlab.v5_variables(file)
+    elif hdf5.is_hdf5(file):
+        variables = hdf5.hdf5_variables(file)
     else:
         return None
     with _reading(name):
@@ -143,6 +143,8 @@ def _zip_variables(file: IO[bytes], name: str) -> Variables:
         archive = zipfile.ZipFile(file)
     if _SPREADSHEET_MEMBERS & set(archive.namelist()):
         raise CaptureError(f"cannot read {name}: it is a spreadsheet. Save it as CSV")
+    if archive.namelist() and not any(member.endswith(".npy") for member in archive.namelist()):
+        raise CaptureError(f"cannot read {name}: it is a zip archive, and no .npz file. Unpack it")
     return numpy_files.npz_variables(archive)
 
 
@@ -153,6 +155,8 @@ def _reading(name: str) -> Iterator[None]:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             yield
+    except CaptureError:
+        raise
     except MemoryError:
         raise CaptureError(f"cannot read {name}: it claims more data than fits in memory") from None
     except Exception as error:

@@ -10,12 +10,25 @@ from numpy.typing import NDArray
 
 from anmloc.files.variables import Variable, Variables, as_numbers, is_numeric
 
+_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_STARTS = (0, *(2**power for power in range(9, 21)))  # a header of the writer's own may come first
+
+
+def is_hdf5(file: IO[bytes]) -> bool:
+    found = False
+    for start in _STARTS:
+        file.seek(start)
+        found |= file.read(len(_SIGNATURE)) == _SIGNATURE
+    file.seek(0)
+    return found
+
 
 def hdf5_variables(file: IO[bytes]) -> Variables:
     import h5py
 
-    root, paths = h5py.File(file, "r"), list[str]()
-    root.visit(paths.append)  # it follows no link to another file, and no loop
+    root, links = h5py.File(file, "r"), dict[str, Any]()
+    root.visititems_links(links.__setitem__)  # it enters no other file, and no loop
+    paths = [path for path, link in links.items() if isinstance(link, h5py.HardLink)]
     yield from _attributes(root, "")
     for path in paths:
         item = root[path]

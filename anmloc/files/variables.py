@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from anmloc.errors import CaptureError
+
 MAX_DEPTH = 8  # of structs and cells inside each other
 
 _PART_NAMES = {("real", "imag"), ("re", "im"), ("r", "i"), ("i", "q")}
@@ -39,6 +41,12 @@ def as_numbers(values: NDArray[Any]) -> NDArray[Any]:
 
 def joined(real: NDArray[Any], imag: NDArray[Any]) -> NDArray[Any]:
     """Complex numbers, in single precision if that holds both parts exactly."""
+    # Small values pass, as MATLAB stores doubles such as 0 and 1 as unsigned bytes.
+    if all(part.dtype.kind == "u" and part.max(initial=0) > 127 for part in (real, imag)):
+        raise CaptureError(
+            f"expected signed numbers for I and Q, got {real.dtype.name}: subtract their offset, "
+            "or save them as signed integers"
+        )
     values = np.empty(real.shape, np.result_type(real, imag, np.complex64))
     values.real, values.imag = real, imag
     return values

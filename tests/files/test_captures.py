@@ -56,10 +56,17 @@ def test_two_real_parts_and_an_item(save, path):
         capture.read("re[2]")
 
 
+def test_unsigned_counts_are_refused_as_their_zero_is_unknown(path):
+    save_npz(path, {"i": np.uint8([128, 130]), "q": np.uint8([129, 90])})
+    with pytest.raises(CaptureError, match="subtract their offset"):
+        opened(path).read("i,q")
+
+
 def test_plain_hdf5_keeps_its_axes_and_gives_its_attributes(path):
     counts = np.array([[(3, -4), (5, 6)]], [("I", "i2"), ("Q", "i2")])
-    with h5py.File(path, "w") as file:
+    with h5py.File(path, "w", userblock_size=1024) as file:
         file["run/csi"], file["raw"], file["label"] = A, counts, "text"
+        file["alias"] = file["run/csi"]
         file.attrs["fc"], file["run"].attrs["spacing"] = 28e9, 120e3
     capture = opened(path)
     assert np.array_equal(capture.read("/run/csi"), A)

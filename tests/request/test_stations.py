@@ -19,6 +19,7 @@ from request.bodies import (
     noise,
     paths_fields,
     refusal,
+    space_fields,
     stations_fields,
 )
 

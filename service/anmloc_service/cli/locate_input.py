@@ -96,7 +96,7 @@ def _is_json(content: bytes, name: str) -> bool:
 
 def _from_json(content: bytes, name: str) -> Fields:
     if not _is_json(content, name):
-        if name.lower().endswith((".mat", ".npz", ".npy", ".h5", ".hdf5")):
+        if name.lower().endswith((".mat", ".npz", ".npy", ".h5", ".hdf5", ".bin", ".dat")):
             message = "it is no MATLAB (v5 to v7.3), NumPy or HDF5 file"
             raise CaptureError(f"cannot read {name}: {message}")
         if name.lower().endswith((".csv", ".tsv", ".txt")):
