@@ -239,9 +239,3 @@ def check_spacings(array: Array, pointer: str, wavelength_m: float) -> None:
                 f"{wavelength_m:.4g} m, got {spacing:.4g} "
                 "(millimetres or wavelengths? The unit is metres)",
             )
-
-
-def check_element_spacings(station: Array, device: Array, wavelength_m: float) -> None:
-    """`check_spacings` for both ends of a request with one station."""
-    check_spacings(station, "/base_station/array", wavelength_m)
-    check_spacings(device, "/device/array", wavelength_m)

@@ -83,14 +83,6 @@ Method = Annotated[_Method, any_case(get_args(_Method))]
 ArrayType = Annotated[_ArrayType, any_case(get_args(_ArrayType))]
 
 
-def _as_point(value: object) -> list[Any]:
-    coordinates = as_vector(value, limits.MAX_ELEMENTS)
-    if len(coordinates) != 2:
-        advice = " (the scene has two dimensions: leave out z)" if len(coordinates) == 3 else ""
-        raise ValueError(f"expected [x, y], got {describe(value)}{advice}")
-    return coordinates
-
-
 def _as_position(value: object) -> list[Any]:
     coordinates = as_vector(value, limits.MAX_ELEMENTS)
     if len(coordinates) not in (2, 3):
@@ -124,7 +116,6 @@ def _as_format_version(value: object) -> int:
     return FORMAT_VERSION
 
 
-Point = Annotated[tuple[Coordinate, Coordinate], BeforeValidator(_as_point)]
 Position = Annotated[
     tuple[Coordinate, ...],
     Field(json_schema_extra={"minItems": 2, "maxItems": 3}),

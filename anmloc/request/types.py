@@ -3,7 +3,7 @@
 All are frozen, and checked in full when they are made: a fault raises `InvalidRequest`.
 """
 
-from anmloc.request.antennas import Array, check_element_spacings
+from anmloc.request.antennas import Array
 from anmloc.request.ends import BaseStation, Device, DevicePose, StationPose
 from anmloc.request.from_paths import GivenPath, PathsRequest, PathStd
 from anmloc.request.from_samples import BatchRequest, Request, StationsRequest
@@ -32,5 +32,4 @@ __all__ = [
     "StationPose",
     "StationsRequest",
     "Wall",
-    "check_element_spacings",
 ]
