@@ -15,7 +15,7 @@ from anmloc.channel.fit import NOISE_FLOOR, Fit, Problem, norm_over_looks, place
 from anmloc.channel.grid import Grid, make_grid
 from anmloc.channel.interference import stands_out
 from anmloc.channel.shrinkage import shrink
-from anmloc.channel.slide import FIRST_DAMPING, advance, propose
+from anmloc.channel.slide import Damping, advance, propose
 from anmloc.channel.thresholds import detection_threshold
 from anmloc.model.gram import gram
 from anmloc.model.numerics import Reals
@@ -151,7 +151,7 @@ def _slide(
     amplitudes: Reals = np.zeros(len(fresh))
     if old is not None:
         fresh, amplitudes = np.vstack([old.frequencies, fresh]), np.r_[old.amplitudes, amplitudes]
-    placed, damping = place(problem, fresh, old), FIRST_DAMPING
+    placed, damping = place(problem, fresh, old), Damping()
     for steps in range(STEPS_A_PASS + 1):
         variance = believed(problem, given, placed.noise_variance(problem))
         penalty = _penalty(problem, variance, threshold)

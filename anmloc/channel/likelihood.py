@@ -7,7 +7,7 @@ import numpy as np
 from anmloc.channel import search
 from anmloc.channel.fit import Fit, Problem, place
 from anmloc.channel.grid import make_grid
-from anmloc.channel.slide import FIRST_DAMPING, Step, advance, propose
+from anmloc.channel.slide import Damping, Step, advance, propose
 from anmloc.model.fisher import gain_matrix, parameter_covariance
 from anmloc.model.numerics import Reals
 
@@ -48,7 +48,7 @@ def refine(problem: Problem, fit: Fit, variance: float, threshold: float) -> tup
 
 def settle(problem: Problem, fit: Fit, variance: float) -> tuple[Fit, Step, int]:
     """Slides without a penalty. Also gives the step that would come next, and the steps taken."""
-    fit, damping = fit.refitted(), FIRST_DAMPING
+    fit, damping = fit.refitted(), Damping()
     step = propose(fit, 0.0, damping)
     for steps in range(MOST_STEPS):
         if step.decrease < SETTLED * variance:
@@ -123,7 +123,7 @@ def _prune(problem: Problem, fit: Fit, variance: float, worth: float) -> Fit:
 
 def _least_energy(problem: Problem, fit: Fit) -> float:
     """The residual's, after the atoms' next step."""
-    return fit.residual_energy(problem) - 2 * propose(fit, 0.0, FIRST_DAMPING).decrease
+    return fit.residual_energy(problem) - 2 * propose(fit, 0.0, Damping()).decrease
 
 
 def _removal_losses(fit: Fit, variance: float) -> Reals:

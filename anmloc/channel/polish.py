@@ -12,31 +12,46 @@ from anmloc.model.numerics import Complexes, Integers, Reals
 from anmloc.model.sounding import Factors
 
 MOST_STEPS = 8
-# A stencil's points are this share of the grid's spacing apart. A step is at most twice that.
-SPACING = 0.25
+# In grid steps: the distance between a stencil's points, and the longest step along a direction.
+SPACING, LONGEST_STEP = 0.05, 0.5
+# A top is reached when the next step promises less than this share of the height.
+REACHED = 0.005
 
 
-def polish(grid: Grid, matched: Complexes, frequencies: Reals) -> tuple[Reals, Reals]:
-    """The tops and their heights, by Newton's method on the logarithm over small stencils."""
+def polish(grid: Grid, matched: Complexes, starts: Reals, level: float) -> tuple[Reals, Reals]:
+    """The tops and their heights, by Newton's method on the logarithm over small stencils.
+
+    Those that stay well under `level` get a single step.
+    """
     axes, spacing = len(grid.shape), SPACING / np.array(grid.shape)
     offsets = [_stencil(len(spacing[own])) * spacing[own] for own in grid.sounding.axes]
     pairs = zip(grid.sounding.apertures, offsets, strict=True)
     shifts = Factors(*(aperture.factors(own).astype(np.complex64) for aperture, own in pairs))
-    frequencies, heights = frequencies.copy(), np.zeros(len(frequencies))
-    moving = np.arange(len(frequencies))
+    tops, heights = starts.copy(), np.zeros(len(starts))
+    moving, trials = np.arange(len(starts)), starts
     for _ in range(MOST_STEPS):
-        if not len(moving):
+        values = _on_stencils(grid, matched, trials, offsets, shifts) + 1e-30
+        steps, rises = _newton_steps(np.log(values) @ _finite_differences(axes), axes)
+        here, ahead = values[:, values.shape[1] // 2], trials + steps * spacing
+        is_higher = here > heights[moving]
+        is_done = is_higher & ((rises < REACHED) | (here * (1 + 3 * rises) < level))
+        better = moving[is_higher]
+        tops[better] = np.where(is_done[:, None], ahead, trials)[is_higher]
+        heights[better] = (here * np.exp(rises * is_done))[is_higher]
+        # After a step too far, half of it is tried.
+        trials = np.where(is_higher[:, None], ahead, (trials + tops[moving]) / 2)[~is_done]
+        if not len(moving := moving[~is_done]):
             break
-        logs = np.log(_on_stencils(grid, matched, frequencies[moving], offsets, shifts) + 1e-30)
-        derivatives = logs @ _finite_differences(axes)
-        curvatures, directions = np.linalg.eigh(-derivatives[:, axes:].reshape(-1, axes, axes))
-        slopes = np.vecmat(derivatives[:, :axes], directions)
-        steps = np.clip(slopes / np.maximum(curvatures, 1e-4), -2, 2)
-        rise = (steps * (slopes - curvatures * steps / 2)).sum(axis=1)
-        heights[moving] = np.exp(logs[:, logs.shape[1] // 2] + rise)
-        frequencies[moving] += np.matvec(directions, steps) * spacing
-        moving = moving[abs(steps).max(axis=1) > 1]
-    return frequencies, heights
+    return tops, heights
+
+
+def _newton_steps(derivatives: Reals, axes: int) -> tuple[Reals, Reals]:
+    """In stencil spacings, and the rises that they promise."""
+    curvatures, directions = np.linalg.eigh(-derivatives[:, axes:].reshape(-1, axes, axes))
+    slopes, longest = np.vecmat(derivatives[:, :axes], directions), LONGEST_STEP / SPACING
+    steps = np.clip(slopes / np.maximum(curvatures, 1e-5), -longest, longest)
+    rises = (steps * (slopes - np.maximum(curvatures, 0) * steps / 2)).sum(axis=1)
+    return np.matvec(directions, steps), rises
 
 
 def _on_stencils(

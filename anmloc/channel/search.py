@@ -80,7 +80,7 @@ def widening(grid: Grid, matched: Complexes, level: float, delays: Reals) -> Ite
             if not any(each.top > INTERPOLATION_MARGIN * level for each in found):
                 close = max(close, 1)
             if len(starts := peaks.highest(min(close, 2 * MOST_PEAKS)).frequencies):
-                found.append(Peaks(*polish(grid, matched, starts)))
+                found.append(Peaks(*polish(grid, matched, starts, level)))
         yield Peaks.joined(grid, found).highest(MOST_PEAKS)
 
 

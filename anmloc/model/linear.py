@@ -27,7 +27,7 @@ def solve_positive(matrix: Any, vector: Any) -> Any:
             return np.linalg.solve(matrix, vector)
     scale = 1 / np.sqrt(np.maximum(matrix.diagonal().real, 1e-100))
     balanced = matrix * scale[:, None] * scale
-    return scale * np.linalg.lstsq(balanced, scale * vector, rcond=1e-13)[0]
+    return (np.linalg.pinv(balanced, 1e-13, hermitian=True) * scale[:, None] * scale) @ vector
 
 
 def solve_by_look(matrices: Any, vectors: Any) -> Any:
