@@ -10,7 +10,7 @@ import shapely
 
 from anmloc.model.numerics import Flags, Integers, Reals
 from anmloc.model.rotations import UP
-from anmloc.model.scene import Route
+from anmloc.simulation.routes import Route
 
 # Sequences of surfaces that are tried for each number of reflections. That is every surface for
 # one reflection, the 512 that loom largest for two, and the 64 that loom largest for three.
@@ -53,8 +53,7 @@ class Surfaces:
         through = (before * after < 0) & (np.minimum(abs(before), abs(after)) > _TOUCH_M)
         blocked = np.zeros(len(legs), bool)
         blocked[near[through & self._meet(starts, ends, walls)[1]]] = True
-        clear: Flags = ~blocked.reshape(len(corners), corners.shape[1] - 1).any(axis=1)
-        return clear
+        return np.asarray(~blocked.reshape(len(corners), corners.shape[1] - 1).any(axis=1))
 
     def reflections(
         self, station: Reals, device: Reals, most: int, longest: float

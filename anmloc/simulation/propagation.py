@@ -10,10 +10,10 @@ import numpy as np
 from anmloc.errors import InvalidRequest
 from anmloc.model.numerics import TURN, Reals
 from anmloc.model.rotations import from_angles
-from anmloc.model.scene import Placement, Route, TracedPath, follow
 from anmloc.simulation.images import Surfaces
 from anmloc.simulation.parts import ListedStation, SimulatedDevice
 from anmloc.simulation.request import SimulationRequest
+from anmloc.simulation.routes import Placement, Route, TracedPath, follow
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,8 +33,8 @@ def arrivals_by_station(setup: SimulationRequest) -> list[list[Arrival]]:
         raise InvalidRequest.at(
             "/device/position_m",
             f"no path with at most {setup.max_reflections} reflections and under "
-            f"{setup.window_m:.4g} m reaches this place. Is it inside a building, or too far "
-            "around a corner?",
+            f"{setup.window_m:.4g} m reaches this place. Is it or the station inside a building, "
+            "or is it too far around a corner?",
         )
     return arrivals
 

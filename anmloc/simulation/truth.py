@@ -13,11 +13,11 @@ from anmloc.model.arrays import comb
 from anmloc.model.numerics import Reals, wrap
 from anmloc.model.paths import AT_DEVICE, AT_STATION, LENGTH
 from anmloc.model.rotations import azimuths_and_elevations
-from anmloc.model.scene import Route
 from anmloc.result import Gain, Path, PathBound, Pose, PoseBound, StationResult
 from anmloc.simulation.bounds import Bounds
 from anmloc.simulation.link import Link
 from anmloc.simulation.request import SimulationRequest
+from anmloc.simulation.routes import Route
 
 _KINDS = {0: "los", 1: "single_bounce"}
 

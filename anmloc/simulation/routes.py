@@ -1,6 +1,7 @@
 """From a scene to its paths: the paper's geometric mapping f, with its Jacobian.
 
-Everything is in space. A flat scene is the case in which every z is 0.
+Everything is in space. A flat scene is the case in which every z is 0. The estimator has
+equations of its own, so the bounds that follow from these are an independent check on it.
 """
 
 from __future__ import annotations
@@ -121,52 +122,3 @@ def _image(source: Reals, route: Route, order: range) -> tuple[Reals, Reals, Rea
         by_planes[:, 2 * bounce] = 2 * normal
         by_planes[:, 2 * bounce + 1] = 2 * (turning @ turning) * np.cross(UP, image - point)
     return image, by_source, by_planes
-
-
-# The flat geometry's state vector holds these four, then x and y of each scatterer.
-X, Y, ORIENTATION, BIAS = range(4)
-POSE_SIZE = 4
-
-# Keeps the Jacobian finite when a scatterer falls on an array.
-_SHORTEST_LEG_M = 1e-9
-
-
-def trace(state: Reals, line_of_sight: bool) -> tuple[Reals, Reals]:
-    """The paths (K, 3) of a state, seen from a station at the origin that faces +x.
-
-    Also their Jacobian (K, 3, len(state)).
-    """
-    points = np.ascontiguousarray(state).view(complex)
-    device, scatterers = points[0], points[2:]
-    direct, count = int(line_of_sight), len(scatterers)
-    # Each leg points away from its array, as a complex number.
-    legs = np.empty((direct + count, 2), complex)
-    legs[:direct] = device, -device
-    legs[direct:, 0], legs[direct:, 1] = scatterers, scatterers - device
-    lengths = np.maximum(abs(legs), _SHORTEST_LEG_M)
-    along = legs / lengths
-    across = 1j * along / lengths
-
-    paths = np.empty((len(legs), 3))
-    paths[:, 0] = lengths[:, 0] + lengths[:, 1] + state[BIAS]
-    paths[:direct, 0] -= lengths[:direct, 1]
-    paths[:, 1:] = np.arctan2(legs.imag, legs.real)
-    paths[:, 2] -= state[ORIENTATION]
-
-    # Gradients by a point are complex numbers too: ∂/∂x + j ∂/∂y.
-    jacobian = np.zeros((len(legs), 3, len(points)), complex)
-    jacobian[:, 0, 0], jacobian[:, 2, 0] = -along[:, 1], -across[:, 1]
-    jacobian[:direct, 1, 0] = across[:direct, 0]
-    jacobian[:, 0, 1], jacobian[:, 2, 1] = 1j, -1  # by the bias, and by the orientation
-    own = np.arange(count)
-    jacobian[direct + own, 0, 2 + own] = along[direct:, 0] + along[direct:, 1]
-    jacobian[direct + own, 1:, 2 + own] = across[direct:]
-    return paths, jacobian.view(float)
-
-
-def take_sines(paths: Reals, jacobian: Reals) -> tuple[Reals, Reals]:
-    """`trace`'s result as linear arrays see it: each angle replaced by its sine."""
-    paths, jacobian = paths.copy(), jacobian.copy()
-    jacobian[:, 1:] *= np.cos(paths[:, 1:, None])
-    paths[:, 1:] = np.sin(paths[:, 1:])
-    return paths, jacobian

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from anmloc.model.scene import Placement, Route, follow
+from anmloc.simulation.routes import Placement, Route, follow
 
 STATION = Placement(np.array([1.0, -2, 8]), Rotation.from_euler("ZYX", [0.3, 0.2, 0.1]).as_matrix())
 POSITION = np.array([22.0, 4, 1.5])
