@@ -135,17 +135,17 @@ def _power_row(panels: list[power.Panel]) -> _Row:
     def draw(picture: Picture, top: float) -> None:
         title = "Power in the samples"
         picture.text(*picture.fraction(_TEXT_LEFT, top + _LINE), title, size=11, weight="bold")
-        drawn = []
+        drawn, colours = [], power.scale(panels)
         for index, panel in enumerate(panels):
             row, column = divmod(index, columns)
             corner = _LEFT + column * across, top + _LINE + _ABOVE + row * down
             drawn.append(picture.panel(f"power {index}", *corner, across - _BESIDE, _POWER_HEIGHT))
-            power.draw(drawn[-1], panel)
-        if any(panel.angle_title for panel in panels):
+            power.draw(drawn[-1], panel, colours)
+        if images := [image for axes in drawn for image in axes.images]:
             bar = picture.panel(
                 "scale", _COLOUR_BAR_LEFT, top + _LINE + _ABOVE, _COLOUR_BAR_WIDTH, _POWER_HEIGHT
             )
-            picture.colorbar(power.scale(), bar, label="dB from the panel's peak")
+            picture.colorbar(images[0], bar, label="dB from the panel's peak")
         if marks := _marks(drawn):
             corner = picture.fraction(_RIGHT, top + _LINE / 2)
             picture.legend(

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 
 from anmloc.model.numerics import Reals
@@ -19,8 +18,8 @@ from anmloc.plot.spectrum import ANGLES_DEG, Aperture, Channel
 from anmloc.request.types import RadioRequest
 from anmloc.result import Path, Result
 
-_RANGE_DB = 35
-_COLOURS = "viridis"
+# The colours span from the noise floor to the peak, but no less and no more than this.
+_LEAST_RANGE_DB, _RANGE_DB = 6, 35
 _NANOSECOND = 1e-9
 # Delays are shown as far as there is a path, or power that is this far above the median and
 # stronger than the taper's sidelobes. Beyond that come this many resolution cells.
@@ -66,7 +65,7 @@ def panels(request: RadioRequest, result: Result) -> Iterator[Panel]:
             yield Panel(title, _angle_title(aperture), delays_ns, level_db, marks)
 
 
-def draw(axes: Axes, panel: Panel) -> None:
+def draw(axes: Axes, panel: Panel, colours: Normalize) -> None:
     first, last = panel.delays_ns[[0, -1]]
     marks = panel.marks
     if panel.angle_title is None:
@@ -77,10 +76,9 @@ def draw(axes: Axes, panel: Panel) -> None:
         marks = [(n, at, np.interp(at, panel.delays_ns, profile), used) for n, at, _, used in marks]
     else:
         extent = first, last, ANGLES_DEG[0], ANGLES_DEG[-1]
-        image = axes.imshow(
-            panel.level_db.T, _COLOURS, aspect="auto", origin="lower", extent=extent
+        axes.imshow(
+            panel.level_db.T, "viridis", colours, aspect="auto", origin="lower", extent=extent
         )
-        image.set_clim(-_RANGE_DB, 0)
         axes.set(ylabel=panel.angle_title, ylim=extent[2:], yticks=range(-90, 91, 45))
     axes.set(title=panel.title, xlabel="Delay (ns)", xlim=(first, last))
     labelled: list[Reals] = []
@@ -94,15 +92,18 @@ def draw(axes: Axes, panel: Panel) -> None:
             axes.annotate(
                 str(number),
                 (delay, height),
-                (6, 5),
+                (0, 7),
+                ha="center",
                 textcoords="offset points",
                 size=8,
                 bbox=style.HALO,
             )
 
 
-def scale() -> ScalarMappable:
-    return ScalarMappable(Normalize(-_RANGE_DB, 0), _COLOURS)
+def scale(panels: Sequence[Panel]) -> Normalize:
+    floor_db = min(float(np.median(panel.level_db)) for panel in panels)
+    lowest_db = min(max(math.floor(floor_db), -_RANGE_DB), -_LEAST_RANGE_DB)
+    return Normalize(lowest_db, 0)
 
 
 def _angle_title(aperture: Aperture) -> str | None:

@@ -48,6 +48,7 @@ class Stub:
     """The direction in which a path of unknown course leaves an array."""
 
     number: int
+    kind: str
     start: Reals
     direction: Reals
 
@@ -78,7 +79,8 @@ class Sketch:
                 continue
             for end, local in zip((station, device), directions(path, site.link), strict=True):
                 if end is not None and end.rotation is not None and local is not None:
-                    stubs.append(Stub(number, end.position, end.rotation @ local))
+                    kind = "unexplained" if path.kind == "unexplained" else "untraced"
+                    stubs.append(Stub(number, kind, end.position, end.rotation @ local))
         alternatives = [Placed.of(pose) for pose in result.alternatives]
         if result.stations is None:
             blocked, unused = [0] if result.line_of_sight is False else [], []

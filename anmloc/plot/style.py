@@ -25,6 +25,7 @@ PATHS = {
     "los": "#009e73",
     "single_bounce": "#3d9ad1",
     "multi_bounce": "#7b5cc4",
+    "untraced": "#7b5cc4",
     "unexplained": "#7b8490",
     "blocked": "#b3261e",
 }

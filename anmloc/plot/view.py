@@ -20,6 +20,7 @@ _HALF_BAR = 9.0
 _STUB = 60.0
 _STUB_WITHOUT_FIX = 130.0
 _LABEL_GAP = 11.5
+_LETTER = 6.5
 # A bounce is drawn paler and thinner the weaker it is, down to this far below the strongest path.
 _FADE_DB = 24
 # An arrow that points nearly at the viewer has no direction worth showing.
@@ -46,7 +47,8 @@ MEANINGS = {
     "los": "Direct path",
     "single_bounce": "One bounce",
     "multi_bounce": "Several bounces",
-    "unexplained": "Path of unknown course",
+    "untraced": "Reflection, course unknown",
+    "unexplained": "Unexplained path",
     "blocked": "No direct path",
 }
 
@@ -94,7 +96,7 @@ class View:
             self._draw_ray(ray)
         for stub in sketch.stubs:
             ends = self.project(stub.start), self._end_of(stub, sketch)
-            self._line("unexplained", np.array(ends), lw=1, dashes=(4, 3), zorder=2.5)
+            self._line(stub.kind, np.array(ends), lw=1.2, dashes=(4, 3), zorder=2.5)
 
     def draw_stations(self, stations: Sequence[Placed], unused: Sequence[int] = ()) -> None:
         for index, station in enumerate(stations):
@@ -114,8 +116,8 @@ class View:
                 if self._label(str(ray.number), anchor, outward, color=colour, weight="bold"):
                     break
         for stub in sketch.stubs:
-            ahead = self._on_paper(stub.direction)
-            self._label(str(stub.number), self._end_of(stub, sketch), ahead, color=style.MUTED)
+            ahead, colour = self._on_paper(stub.direction), style.PATHS[stub.kind]
+            self._label(str(stub.number), self._end_of(stub, sketch), ahead, color=colour)
 
     @property
     def _size(self) -> Reals:
@@ -193,13 +195,15 @@ class View:
 
     def _label(self, text: str, anchor: Reals, outward: Reals, **look: Any) -> bool:
         """Writes `text` beside `anchor`, unless there is no room."""
+        letters = np.outer(np.arange(len(text)) - (len(text) - 1) / 2, (_LETTER, 0))
         for sideways in (0, 0.8, -0.8):
             offset = _LABEL_GAP * (outward + sideways * _left_of(outward))
+            offset += letters[-1] * np.sign(offset)
             at = anchor / self._metres_a_point + offset
             x, y = at * self._metres_a_point
-            is_free = np.linalg.norm(self._taken - at, axis=1).min() >= 0.95 * _LABEL_GAP
-            if is_free and self.axes.viewLim.contains(x, y):
-                self._taken.append(at)
+            gaps = np.linalg.norm(self._taken - (at + letters)[:, None], axis=2)
+            if gaps.min() >= 0.95 * _LABEL_GAP and self.axes.viewLim.contains(x, y):
+                self._taken.extend(at + letters)
                 self.axes.text(
                     x, y, text, ha="center", va="center", bbox=style.HALO, zorder=8, **look
                 )

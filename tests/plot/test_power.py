@@ -147,3 +147,14 @@ def test_a_view_that_cannot_be_drawn_is_refused_with_the_cause():
         draw({"paths": []}, results.result(), view="map")
     with pytest.raises(anmloc.Error, match="more stations than the request"):
         draw({"paths": []}, results.result(paths=[results.path("los", station=1)]))
+
+
+def test_the_colours_start_at_the_noise_floor():
+    noisy = request()
+    noise = np.random.default_rng(0).normal(size=(*noisy["received"].shape, 2)) @ [1, 1j]
+    noisy["received"] += 3 * noise
+    # Each sample has an SNR of 1/18. The tapers leave about 51 · 6 of the 64 · 8 that add up.
+    expected_db = -10 * np.log10(1 + 51 * 6 / 18)
+    for fields, lowest_db in ((request(), -35), (noisy, expected_db)):
+        (image,) = Panel(draw(fields, found(), view="power"), "power 0").axes.images
+        assert image.get_clim() == pytest.approx((lowest_db, 0), abs=1.5)

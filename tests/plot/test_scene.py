@@ -12,7 +12,7 @@ from plot import results
 from plot.reading import Panel, legend
 from plot.results import DEVICE, ELLIPSE, FACING, KINDS, SCATTERERS
 
-UNKNOWN = "Path of unknown course"
+UNKNOWN = "Unexplained path"
 BLOCK = {"points_m": [[10, 2], [14, 2], [14, 9], [10, 9], [10, 2]], "top_m": 6}
 
 
@@ -80,10 +80,11 @@ def test_the_bounds_ellipse_shows_only_where_the_reported_one_is_wider():
 @pytest.mark.parametrize(
     ("link", "at_station", "at_device"), [("downlink", 0.3, -1.1), ("uplink", -1.1, 0.3)]
 )
-@pytest.mark.parametrize("kind", ["unexplained", "a kind of a later release"])
-def test_an_unexplained_path_leaves_each_array_at_its_angle(kind, link, at_station, at_device):
+@pytest.mark.parametrize("kind", ["unexplained", "multi_bounce", "a kind of a later release"])
+def test_an_untraced_path_leaves_each_array_at_its_angle(kind, link, at_station, at_device):
     result = results.result(paths=[results.path(kind, aod_rad=0.3, aoa_rad=-1.1)])
-    stubs = plan(result, link=link, orientation_rad=0.7).lines(UNKNOWN)
+    meaning = UNKNOWN if kind == "unexplained" else "Reflection, course unknown"
+    stubs = plan(result, link=link, orientation_rad=0.7).lines(meaning)
     assert [(start, cmath.phase(end - start)) for start, end in stubs] == [
         near((0, 0.7 + at_station)),
         near((DEVICE, FACING + at_device)),
