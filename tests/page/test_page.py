@@ -9,6 +9,7 @@ import shutil
 import subprocess
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from anmloc import simulate
@@ -165,8 +166,22 @@ def test_dropped_files_are_localized_and_drawn(visitor):
         assert visitor.text("#file-name") == name
         assert visitor.estimate("Position") == near(20, 5)
         assert visitor.page.evaluate("plot.decode().then(() => plot.naturalWidth)") > 0
+    assert visitor.text("body").count("Consistent fix") == 1
+    plot = visitor.page.context.new_page()
+    plot.goto(visitor.page.get_attribute("#plot", "src"))
+    assert "x (m)" in plot.content() and "Consistent fix" not in plot.content()
     visitor.click("Back to the scene")
     assert visitor.text("#pose tbody .true-value") == "20.000, 5.000"
+
+
+def test_a_dropped_batch_is_shown_as_a_track(visitor):
+    made = simulate("paper")
+    snapshots = np.multiply.outer([1, 1, 0], made.request.received)
+    received = {"real": snapshots.real.tolist(), "imag": snapshots.imag.tolist()}
+    batch = made.to_json()["request"] | {"received": received}
+    visitor.drop("walk.json", json.dumps(batch).encode())
+    assert visitor.text("#verdict") == "Track" and visitor.page.is_visible("#plot")
+    assert numbers(visitor.text("#verdict-meaning")) == [3, 2, 0, 1]
 
 
 def test_a_bad_files_fault_is_named_and_its_text_stays_text(visitor):

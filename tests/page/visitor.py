@@ -16,7 +16,7 @@ class Visitor:
     def __init__(self, browser, url, width=1280, height=900, **screen):
         context = browser.new_context(viewport={"width": width, "height": height}, **screen)
         context.set_default_timeout(PATIENCE_MS)
-        self.url, self.page, self.faults = url, context.new_page(), []
+        self.url, self.page, self.faults = url.partition("/#")[0], context.new_page(), []
         self.page.on("pageerror", lambda error: self.faults.append(error.message))
         self.page.on("console", self._note_policy_breach)
         self.page.on("request", self._note_other_host)
@@ -56,7 +56,7 @@ class Visitor:
         start, end = self.centre(handle), self.pixel(x_m, y_m)
         self.page.mouse.move(start.real, start.imag)
         self.page.mouse.down()
-        self.page.mouse.move(end.real, end.imag, steps=8)
+        self.page.mouse.move(end.real, end.imag, steps=2)
         self.page.mouse.up()
 
     def choose(self, scene):

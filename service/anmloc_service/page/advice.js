@@ -1,4 +1,4 @@
-// What a visitor can do about a fix that is not consistent. Each piece of advice is a button that does it.
+// What a visitor can do about a fix that is wrong or not consistent. Each piece of advice is a button that does it.
 
 import { byId, html } from "./dom.js";
 import { MOST_SCATTERERS, MOST_STATIONS, addScatterer, addStation } from "./scene.js";

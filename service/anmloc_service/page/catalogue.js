@@ -12,7 +12,7 @@ export const SCENES = {
   },
   mast: {
     title: "Mast and handset",
-    hint: "The handset shares no clock and measures no angle. Reflections off the ground and the walls give its range.",
+    hint: "The handset shares no clock with the mast. Reflections give its range, without a map.",
   },
   "three-stations": {
     title: "Three stations",
@@ -20,7 +20,7 @@ export const SCENES = {
   },
   "street-corner": {
     title: "Street corner",
-    hint: "Drag the device behind a building, then switch the map off and on.",
+    hint: "Drag the device along the streets and behind a building. Switch the map off and on.",
   },
 };
 

@@ -11,6 +11,7 @@ const ARROWS = { ArrowRight: [1, 0], ArrowLeft: [-1, 0], ArrowUp: [0, 1], ArrowD
 const STEP_M = 0.5;
 const STEP_DEGREES = 5;
 const FINE = 0.1;
+const CAPTION_PX = 34;
 // An arc around a centre to its left, with a head at each end.
 const TURN_ICON = "M-3-11Q4 0-3 11M-4-5-3-11 3-10M-4 5-3 11 3 10";
 
@@ -36,7 +37,7 @@ export function placeHandles(scene, edit) {
     Object.assign(button.style, { left: `${x}px`, top: `${y}px`, rotate: `${-(handle.angle ?? 0)}rad` });
     button.setAttribute("aria-label", handle.name);
     button.classList.toggle("selected", Boolean(handle.isSelected));
-    button.classList.toggle("caption-below", y < 2 * TURN_HANDLE_PX / 3 || Math.sin(handle.facing ?? 0) > 0.5);
+    button.classList.toggle("caption-below", y < CAPTION_PX || (Math.sin(handle.facing ?? 0) > 0.7 && y < frame.height - CAPTION_PX));
     button.querySelector("span").textContent = handle.caption ?? "";
   }
 }

@@ -10,9 +10,9 @@ import { onFile, requestIn } from "./files.js";
 import { placeHandles } from "./handles.js";
 import { drawMap } from "./map.js";
 import { showPaths } from "./paths.js";
-import { bodyOf } from "./scene.js";
+import { bodyOf, inOwnWords } from "./scene.js";
 import { drawSide } from "./side.js";
-import { showBatch, showError, showVerdict, showWaiting } from "./verdict.js";
+import { isWrong, showBatch, showError, showVerdict, showWaiting } from "./verdict.js";
 
 const COPIED_MS = 1500;
 
@@ -105,7 +105,8 @@ function show(latest) {
   answer = latest;
   if (answer?.results) showBatch(answer.results);
   else if (answer) showVerdict(answer.result, answer.truth);
-  showAdvice(answer?.truth && answer.result.fix !== "consistent" ? scene : null, edit);
+  const needsHelp = answer?.truth && (answer.result.fix !== "consistent" || isWrong(answer.result, answer.truth));
+  showAdvice(needsHelp ? scene : null, edit);
   showPaths(answer);
   byId("save-request").disabled = !answer;
   const plot = byId("plot");
@@ -117,7 +118,8 @@ function show(latest) {
 
 function fail(error) {
   show(null);
-  showError(error.message, error.isRefusal && !file ? "This scene cannot be simulated" : "");
+  if (error.isRefusal && !file) showError(inOwnWords(error.message), "This scene cannot be simulated");
+  else showError(error.message);
   byId("retry").hidden = Boolean(error.isRefusal);
   byId("key-form").hidden = error.status !== 401;
   if (error.status === 401) byId("key").focus();

@@ -9,11 +9,11 @@ import { distance, length } from "./units.js";
 
 export const TURN_HANDLE_PX = 48;
 const ARROW_PX = 30;
-const UNEXPLAINED_PX = 90;
+const STUB_PX = 90;
 const GRID_STEPS_M = [5, 10, 20, 50];
 const LEAST_GRID_PX = 52;
 const LABEL_ROOM_PX = 24;
-const HALF_NOTE_PX = 84;
+const HALF_NOTE_PX = 104;
 
 /** `answer` is the latest result, with the truth, stations and link that it came from, or null. */
 export function drawMap(scene, answer) {
@@ -23,7 +23,7 @@ export function drawMap(scene, answer) {
     ...behindStation(scene, frame),
     ...grid(frame),
     ...walls(scene, frame),
-    ...(answer ? [...rays(answer, frame.toPixels), ...unexplained(answer, frame)] : []),
+    ...(answer ? [...rays(answer, frame.toPixels), ...stubs(answer, frame)] : []),
     ...scale(frame),
     ...truth(scene, frame),
     ...(answer?.result.position_m ? estimate(answer.result, frame) : []),
@@ -80,7 +80,8 @@ function* truth({ device, stations }, { toPixels }) {
   }
 }
 
-function* unexplained({ result, stations, link }, { toPixels }) {
+/** The directions in which paths of unknown course leave the arrays. */
+function* stubs({ result, stations, link }, { toPixels }) {
   for (const path of result.paths) {
     if (courseOf(path, stations, result.position_m)) continue;
     const ends = [[path.aod_rad, path.aod_elevation_rad], [path.aoa_rad, path.aoa_elevation_rad]];
@@ -88,7 +89,8 @@ function* unexplained({ result, stations, link }, { toPixels }) {
     for (const [pose, angles] of [[stations[path.station ?? 0], atStation], [result, atDevice]]) {
       if (!pose.position_m || pose.orientation_rad == null || angles[0] == null) continue;
       const from = toPixels(pose.position_m);
-      yield line("ray unexplained", from, step(from, bearing(pose, ...angles), UNEXPLAINED_PX));
+      const kind = path.kind === "unexplained" ? "unexplained" : "untraced";
+      yield line(`ray ${kind}`, from, step(from, bearing(pose, ...angles), STUB_PX));
     }
   }
 }
@@ -112,7 +114,7 @@ function pose(name, { position_m, orientation_rad }, radius, frame, note) {
   const parts = [polygon("", step(edge, toward, 12), step(edge, toward + 2.3, 11), step(edge, toward - 2.3, 11))];
   if (note) {
     const beside = [clamp(edge[0], HALF_NOTE_PX, frame.width - HALF_NOTE_PX), edge[1] + (edge[1] < frame.height / 2 ? 28 : -18)];
-    parts.push(label(beside, `${note}, ${length(distance(at, edge) / frame.scale)} farther`, "middle", "note"));
+    parts.push(label(beside, `${note}, ${length(distance(at, edge) / frame.scale)} off the map`, "middle", "note"));
   }
   return svg("g", { class: `${name} off-map` }, ...parts);
 }

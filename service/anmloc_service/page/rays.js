@@ -5,7 +5,7 @@ import { clamp } from "./frame.js";
 import { dot, line } from "./shapes.js";
 
 const KINDS = ["los", "single-bounce", "multi-bounce"];
-// Weak paths are drawn paler, down to this many decibels below the strongest.
+// Weak paths are drawn paler, down to this many decibels below their station's strongest.
 const FADE_DB = 30;
 
 /** From the station to the device, or null if the path's course is not known. */
@@ -16,16 +16,20 @@ export function courseOf(path, stations, device) {
 
 /** Blocked direct paths, the true paths as bands, and on them those that the service traced. */
 export function* rays({ truth, result, stations }, toPixels) {
-  const strongest = Math.max(...truth.paths.map((path) => path.snr_db));
-  const faded = ({ snr_db }, ...shapes) => svg("g", { opacity: clamp(1 - (strongest - snr_db) / FADE_DB, 0.25, 1) }, ...shapes);
+  const heardAt = (index) => truth.paths.filter((path) => (path.station ?? 0) === (index ?? 0));
+  const faded = ({ snr_db, station }, ...shapes) => {
+    const strongest = Math.max(...heardAt(station).map((path) => path.snr_db));
+    return svg("g", { opacity: clamp(1 - (strongest - snr_db) / FADE_DB, 0.25, 1) }, ...shapes);
+  };
   for (const [index, { position_m }] of stations.entries()) {
-    const isClear = truth.paths.some((path) => path.kind === "los" && (path.station ?? 0) === index);
+    const isClear = heardAt(index).some((path) => path.kind === "los");
     if (!isClear) yield line("ray truth blocked", toPixels(position_m), toPixels(truth.position_m));
   }
   for (const path of truth.paths) {
     yield faded(path, line("ray truth", ...courseOf(path, stations, truth.position_m).map(toPixels)));
   }
-  for (const path of result.paths) {
+  // The strongest last, since from above a path and its ground bounce cover each other.
+  for (const path of result.paths.toSorted((first, second) => first.snr_db - second.snr_db)) {
     const corners = courseOf(path, stations, result.position_m)?.map(toPixels);
     if (!corners) continue;
     const kind = KINDS[Math.min(corners.length - 2, 2)];

@@ -25,7 +25,7 @@ export function drawSide(scene, answer) {
     line("grid", [0, TOP_PX], [frame.width, TOP_PX]),
     label([4, TOP_PX + 4], `${topM} m`, "start"),
     label([4, ground + 11], "0 m", "start"),
-    label([frame.width - 4, ground + 11], "from the side", "end"),
+    label([frame.width - 4, ground + 11], "from the side, along y", "end"),
     ...(answer ? rays(answer, toPixels) : []),
     ...scene.stations.map(({ position_m }) => {
       const at = toPixels(position_m);

@@ -13,6 +13,9 @@ const HEADLINES = {
   waiting: ["Localizing…", ""],
 };
 
+const WRONG_M = 1;
+const WRONG_SEMI_AXES = 2;
+
 export const showWaiting = () => startCard("waiting");
 
 /** `brief` stands beside the verdict, where a narrow screen shows it with the map. */
@@ -42,8 +45,27 @@ export function showVerdict(result, truth) {
   byId("pose").tBodies[0].replaceChildren(...poseRows(result, truth));
   if (!truth) return;
   byId("miss").textContent = `${length(distance(result.position_m, truth.position_m))} from the truth`;
+  byId("miss").classList.toggle("wrong", isWrong(result, truth));
+  byId("lesson").textContent = lesson(result, truth);
   byId("zoom").parentElement.hidden = !result.uncertainty;
   if (result.uncertainty) drawZoom(result, truth);
+}
+
+/** Whether the truth is far outside what the result claims. */
+export function isWrong({ position_m, uncertainty }, truth) {
+  if (!position_m) return false;
+  const claimed = Math.max(uncertainty?.semi_major_m ?? 0, uncertainty?.vertical_m ?? 0);
+  return distance(position_m, truth.position_m) > Math.max(WRONG_M, WRONG_SEMI_AXES * claimed);
+}
+
+/** What the page can tell from the truth, which the service does not have. */
+function lesson(result, truth) {
+  if (isWrong(result, truth)) {
+    if (!result.line_of_sight || truth.line_of_sight) return "This fix is wrong.";
+    return "This fix is wrong: a reflection was taken for the direct path. Seen from a station, the two look alike.";
+  }
+  const isByMap = !truth.line_of_sight && result.fix === "consistent" && result.paths.some((path) => path.bounces_m?.length);
+  return isByMap ? "No station sees the device. Its reflections were followed along the map to where they meet." : "";
 }
 
 const wholeWarning = ({ code, message }) => html("li", {}, html("strong", {}, code), ...prose(message));
@@ -64,7 +86,8 @@ function startCard(state) {
   byId("verdict-meaning").textContent = meaning;
   byId("failure").hidden = state !== "error";
   byId("fix").hidden = true;
-  for (const id of ["miss", "timing", "warnings"]) byId(id).replaceChildren();
+  byId("miss").classList.remove("wrong");
+  for (const id of ["miss", "lesson", "timing", "warnings"]) byId(id).replaceChildren();
 }
 
 const apart = (first, second) => Math.abs(first - second);
