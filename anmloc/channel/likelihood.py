@@ -21,6 +21,9 @@ MOST_ROUNDS = 6
 # An atom that overlaps the others less than this, with this many times the energy needed, is not
 # tested.
 APART, SAFE = 0.3, 4.0
+# Where noise has split a path in two, one half moves far to stand in for both. The first order
+# then overstates what is lost without the other, by up to this factor.
+FIRST_ORDER = 6.0
 
 
 def refine(problem: Problem, fit: Fit, variance: float, threshold: float) -> tuple[Fit, Step, int]:
@@ -113,7 +116,7 @@ def _prune(problem: Problem, fit: Fit, variance: float, worth: float) -> Fit:
             break
         kept[atom] = False
         fewer = fit.select(np.flatnonzero(kept)).refitted()
-        left = _least_energy(problem, fewer)
+        left = _least_energy(problem, fewer, (energy + worth, energy + FIRST_ORDER * worth))
         if left - energy < worth:
             smallest, energy = fewer, left
         else:
@@ -121,9 +124,14 @@ def _prune(problem: Problem, fit: Fit, variance: float, worth: float) -> Fit:
     return smallest
 
 
-def _least_energy(problem: Problem, fit: Fit) -> float:
-    """The residual's, after the atoms' next step."""
-    return fit.residual_energy(problem) - 2 * propose(fit, 0.0, Damping()).decrease
+def _least_energy(problem: Problem, fit: Fit, doubtful: tuple[float, float] = (0, 0)) -> float:
+    """The residual's after the atoms' next step, or after two if that is in the doubtful range."""
+    step = propose(fit, 0.0, Damping())
+    energy = fit.residual_energy(problem) - 2 * step.decrease
+    if doubtful[0] <= energy < doubtful[1]:
+        moved = place(problem, step.frequencies).refitted()
+        return min(energy, _least_energy(problem, moved))
+    return energy
 
 
 def _removal_losses(fit: Fit, variance: float) -> Reals:
