@@ -196,7 +196,8 @@ class Sounding:
     def by_look(self, values: Complexes) -> Complexes:
         """From (rx looks or 1, tx looks or 1, …) to (looks or 1, …)."""
         if values.shape[:2] != (1, 1):
-            values = np.broadcast_to(values, (self.rx.looks, self.tx.looks, *values.shape[2:]))
+            shape = self.rx.looks, self.tx.looks, *values.shape[2:]
+            values = np.broadcast_to(values, shape).copy()  # callers write to it
         return values.reshape(values.shape[0] * values.shape[1], *values.shape[2:])
 
     def blocks(self, length: int, values_each: int) -> Iterator[slice]:
