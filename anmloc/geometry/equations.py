@@ -13,7 +13,17 @@ from anmloc.geometry.poses import NEAREST_M, NO_LEVEL, Poses
 from anmloc.geometry.problem import Problem
 from anmloc.geometry.readings import COLUMNS
 from anmloc.geometry.routes import WALL_MARGIN
-from anmloc.geometry.stories import SLOPES, Climb, End, Image, Mirror, split
+from anmloc.geometry.stories import (
+    BY_SHIFT,
+    BY_VALUES,
+    SLOPES,
+    Climb,
+    End,
+    Image,
+    Mirror,
+    apply,
+    split,
+)
 from anmloc.geometry.table import Table
 from anmloc.model.numerics import Flags, Integers, Reals, wrap
 from anmloc.model.paths import LENGTH, VALUES
@@ -54,9 +64,10 @@ class Equations:
         self._problem, self._poses, self._pairs = problem, poses, pairs
         self.paths = claims.paths[pairs.claims]
         self._owners = observations.owners[self.paths]
-        self._values = observations.values[self.paths] + claims.lobes[pairs.claims] - corrections
+        self._measured = observations.values[self.paths] + claims.lobes[pairs.claims] - corrections
+        self._values, self._sizes = self._measured, poses.shifts[pairs.poses]
         if (shift := problem.unknowns.shared) is not None:
-            self._values -= poses.shifts[pairs.poses, None] * shift.slopes[self.paths]
+            self._values = shift.undone(self._values, self._sizes, observations.periods[self.paths])
         ways = poses.positions[pairs.poses] - observations.positions[self._owners]
         self.distances = np.maximum(split(ways)[0], NEAREST_M)
         self._windows = observations.periods[self.paths, LENGTH]
@@ -88,6 +99,10 @@ class Equations:
         slopes = np.zeros((len(self.residuals), VALUES, SLOPES))
         for rows, values, part in self._parts:
             slopes[rows, values] = part.slopes()
+        if (shift := self._problem.unknowns.shared) is not None:
+            by_values, by_size = shift.slopes(self._measured, self._sizes)
+            slopes[:, :, BY_SHIFT] = apply(slopes[:, :, BY_VALUES], by_size)
+            slopes[:, :, BY_VALUES] = slopes[:, :, BY_VALUES] @ by_values
         return slopes * self._active[:, :, None]
 
     def scatterers(self) -> Reals:

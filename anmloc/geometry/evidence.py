@@ -96,11 +96,6 @@ class Fit:
         return Story.DIRECT in self.stories
 
     @property
-    def flaw_size(self) -> float:
-        flaw = self.problem.flaw
-        return flaw.size + float(self.pose.shifts[0]) if flaw else 0.0
-
-    @property
     def has_position(self) -> bool:
         free = 3 if self.problem.observations.known.height_m is None else 2
         return len(self.members) > 0 and bool(self.left_open[:free].sum() < UNMEASURED)
@@ -132,7 +127,9 @@ def weigh(
     `to_beat` is the best log evidence of any poses weighed before.
     """
     observations, unknowns = problem.observations, problem.unknowns
-    log_grades = np.log(misfit.grade_priors(observations))
+    log_grades = np.log(
+        misfit.grade_priors(observations) * (problem.flaw.chance if problem.flaw else 1)
+    )
     start, grades = all_pairs(len(starts), len(log_grades))
     pair, grade = all_pairs(len(pairs), len(log_grades))
     poses = starts[start]

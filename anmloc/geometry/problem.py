@@ -9,11 +9,12 @@ import numpy as np
 
 from anmloc.geometry import claims, priors, readings
 from anmloc.geometry.claims import Claims, Story
+from anmloc.geometry.flaws import Flaw, Shift
 from anmloc.geometry.observations import DEVICE, STATION, Observations
 from anmloc.geometry.priors import Priors
 from anmloc.geometry.readings import Readings
 from anmloc.geometry.routes import Routes
-from anmloc.geometry.unknowns import Flaw, Unknowns
+from anmloc.geometry.unknowns import Unknowns
 from anmloc.model.numerics import Integers, Reals
 
 # However many stories a path has, it is a stray at least this often.
@@ -37,7 +38,7 @@ class Problem:
         beliefs = priors.assess(observations)
         both = readings.read(observations, STATION), readings.read(observations, DEVICE)
         made, routes = claims.make(observations, beliefs, both)
-        unknowns = Unknowns(observations, flaw.shift if flaw else None)
+        unknowns = Unknowns(observations, flaw if isinstance(flaw, Shift) else None)
         return cls(observations, beliefs, both, made, routes, unknowns, flaw)
 
     @property

@@ -8,6 +8,7 @@ import numpy as np
 
 from anmloc.geometry.evidence import Fit
 from anmloc.geometry.exip import Solution
+from anmloc.geometry.flaws import Offset
 from anmloc.geometry.observations import DEVICE
 from anmloc.geometry.verdict import Verdict
 from anmloc.geometry.warnings import FEW_DEVICE_ANGLES, NO_DEVICE_ANGLES, remark
@@ -64,12 +65,12 @@ def _about_flaw(fit: Fit, solution: Solution) -> list[Finding]:
     flaw = fit.problem.flaw
     if flaw is None or flaw.code == "conjugated":
         return []
-    size = flaw.size + float(solution.pose.shifts[0])
+    size = float(solution.pose.shifts[0])
     if flaw.code == "clock_offset":
         window_m = fit.problem.observations.periods[0, LENGTH]
         bias_m = wrap(solution.pose.biases_m[0, 0], window_m)
         return [remark(flaw.code, metres=abs(bias_m), way="long" if bias_m > 0 else "short")]
-    if flaw.code == "height_difference":
+    if not isinstance(flaw, Offset):
         return [remark(flaw.code, metres=math.sqrt(max(size, 0)))]
     end = "station" if flaw.column < DEVICE_Y else "device"
     axis = "rows" if flaw.column in (STATION_Y, DEVICE_Y) else "columns"

@@ -39,18 +39,19 @@ def best(problem: Problem, starts: Poses, scores: Reals, most: int = MOST_STARTS
     while left.any() and len(chosen) < most:
         chosen.append(row := int(left.argmax()))
         near = np.linalg.norm(starts.positions - starts.positions[row], axis=1) < reach[row]
-        left &= ~near | (
-            rotations.angle_between(starts.rotations, starts.rotations[row]) > SAME_START
-        )
+        near &= rotations.angle_between(starts.rotations, starts.rotations[row]) < SAME_START
+        left &= ~near | (starts.shifts != starts.shifts[row])
     return starts[np.array(chosen, int)]
 
 
-def score(problem: Problem, starts: Poses, grade: int = misfit.SLIGHT) -> Reals:
+def score(problem: Problem, starts: Poses) -> Reals:
     """(H,) about the log posterior density, with Cauchy tails for a start's own error."""
     observations = problem.observations
     scored = problem.strongest[: SCORED_PATHS + 2 * len(observations.stations)]
     claims = np.flatnonzero(np.isin(problem.claims.paths, scored))
     step = max(1, BLOCK // len(claims))
+    # A shift's trial sizes are far apart, and leave its starts rough.
+    grade = misfit.COARSE if problem.unknowns.shared else misfit.SLIGHT
     variances = misfit.variances(observations, grade)
     blocks = [starts[first : first + step] for first in range(0, len(starts), step)]
     return np.concatenate(

@@ -34,7 +34,8 @@ BY_POSITION = slice(5, 8)
 BY_HEIGHT = 7
 BY_TURN = slice(8, 11)  # a small rotation of the device about the world's axes
 BY_LEVELS = slice(11, 13)  # the z of floor and ceiling
-SLOPES = 13
+BY_SHIFT = 13  # the size of a flaw that all paths share
+SLOPES = 14
 
 _IDENTITY = np.eye(3)
 

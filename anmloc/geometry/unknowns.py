@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from anmloc.geometry.flaws import Shift
 from anmloc.geometry.observations import DEVICE, Observations
 from anmloc.geometry.poses import Poses, distances
 from anmloc.geometry.routes import mapped_levels
-from anmloc.geometry.stories import BY_LEVELS, BY_POSITION, BY_TURN, BY_VALUES, apply
+from anmloc.geometry.stories import BY_LEVELS, BY_POSITION, BY_SHIFT, BY_TURN
 from anmloc.model import rotations
 from anmloc.model.numerics import TURN, Flags, Integers, Reals
 from anmloc.model.paths import LENGTH
@@ -18,30 +19,6 @@ from anmloc.model.paths import LENGTH
 LEVEL_SPAN_M = 6.0
 # The volume of all rotations is 8π², which is this span about each of three axes.
 ROTATION_SPAN = (2 * TURN**2) ** (1 / 3)
-
-
-@dataclass(frozen=True)
-class Shift:
-    """An error of unknown size that all paths share.
-
-    Each unit of it adds `slopes` (K, 5) to their values, and it lies somewhere within `span`.
-    """
-
-    slopes: Reals
-    span: float
-
-
-@dataclass(frozen=True)
-class Flaw:
-    """What is taken to be wrong with the set-up, by its warning's code.
-
-    `size` of it, in the paths' value `column`, has been undone, and `shift` fits what is left.
-    """
-
-    code: str
-    column: int = LENGTH
-    size: float = 0.0
-    shift: Shift | None = None
 
 
 @dataclass(frozen=True)
@@ -114,8 +91,7 @@ class Unknowns:
         jacobian[:, :, self.biases] = -slopes[:, :, LENGTH, None] * clocks[:, None]
         if self._observations.in_space:
             jacobian[:, :, self.levels] = slopes[:, :, BY_LEVELS]
-        if self.shared is not None:
-            jacobian[:, :, -1] = -apply(slopes[:, :, BY_VALUES], self.shared.slopes[paths])
+        jacobian[:, :, self.shift] = slopes[:, :, BY_SHIFT, None]
         return jacobian
 
     def moved(self, poses: Poses, steps: Reals) -> Poses:

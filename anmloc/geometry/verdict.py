@@ -47,7 +47,7 @@ def judge(fits: list[Fit]) -> Verdict:
     positions = np.concatenate([fit.pose.positions for fit in fits])
     same_place, same_pose = _compare(fits, positions)
     # Several starts may have reached one fit.
-    kinds = np.array([hash((fit.grade, fit.problem.flaw_code, fit.line_of_sight)) for fit in fits])
+    kinds = np.array([hash((fit.grade, fit.problem.flaw, fit.line_of_sight)) for fit in fits])
     twins = same_pose & (kinds == kinds[:, None])
     weights = odds[: len(fits)] * (twins.argmax(axis=1) == np.arange(len(fits)))
 
