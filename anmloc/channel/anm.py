@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from anmloc.channel import clusters, frank_wolfe, ghosts, hidden, interference, likelihood, warnings
+from anmloc.channel import clusters, frank_wolfe, hidden, interference, likelihood, warnings
 from anmloc.channel.estimate import Estimate, Options, no_paths
 from anmloc.channel.fit import Fit, Problem
 from anmloc.channel.thresholds import path_threshold
@@ -74,17 +74,13 @@ def _refined(
     frequencies = hidden.leading_edges(paths, shift)
     if (np.triu(fit.overlaps, 1) > clusters.COHERENT).any() or hidden.is_tilted(fit, variance):
         covariance += hidden.twin_covariance(sounding, frequencies, shift, options.synchronized)
-    spurious, common = ghosts.find(sounding, paths, threshold * problem.working_variance(variance))
-    if common.any():
-        findings.append(warnings.GHOST_PATHS)
-        covariance += np.tile(np.diag(common**2), (len(snr), len(snr)))
     return Estimate(
         frequencies=frequencies,
         gains=paths.gains,
         bound=paths.bound,
         covariance=covariance,
         snr=snr,
-        spurious=spurious,
+        spurious=np.zeros(len(snr), bool),
         merged=paths.merged,
         noise_variance=variance,
         findings=tuple(findings),

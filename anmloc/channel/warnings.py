@@ -19,11 +19,6 @@ RESIDUAL_STRUCTURE = Finding(
     "The paths leave more than white noise: interference, or partly wrong pilots. Weak paths may "
     "be missed. Use the ellipse, not the bound, and check the pilots.",
 )
-GHOST_PATHS = Finding(
-    "ghost_paths",
-    "Paths have weak copies at other angles or delays, as errors in the antennas' phases or ripple "
-    "over the band make them. They were left out, and the ellipse widened. Calibrate the radio.",
-)
 NOISE_UNDERSTATED = Finding(
     "noise_understated",
     "The paths leave over twice the given noise_variance, so the estimated variance was used. "

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from anmloc.channel import anm, warnings
-from anmloc.channel.estimate import Estimate, Estimator, Options, no_paths
+from anmloc.channel import radio, warnings
+from anmloc.channel.estimate import Estimate, Options, no_paths
 from anmloc.channel.thresholds import FALSE_FIX_RATE, detection_threshold, path_threshold
+from anmloc.model.arrays import comb
 from anmloc.model.findings import Finding
 from anmloc.model.fisher import UNMEASURED_VARIANCE
-from anmloc.model.numerics import TURN, Complexes, Reals, wrap
+from anmloc.model.numerics import TURN, Complexes, Integers, Reals, wrap
 from anmloc.model.paths import Paths
 from anmloc.pipeline.capture import Recording
 from anmloc.request.radio import RadioRequest
@@ -47,7 +48,29 @@ def hear(request: RadioRequest, capture: Capture, time_limit_s: float | None = N
     if recording.is_silent:
         return as_hearing(recording, no_paths(sounding, given or 0.0, warnings.SILENCE))
     options = Options(given, capture.num_paths, time_limit_s, request.clock == "synchronized")
-    return as_hearing(recording, _estimator(request.method)(sounding, recording.samples, options))
+    if request.method != "anm":
+        from anmloc.channel.reference import plain
+
+        estimator = plain.estimator(request.method)
+        return as_hearing(recording, estimator(sounding, recording.samples, options))
+
+    ends = ("device", "station") if request.link == "downlink" else ("station", "device")
+    window_s = recording.radio.window_m / request.speed_of_light_m_s
+    names = radio.Names(request.indices[recording.subcarriers], recording.symbols, *ends, window_s)
+    shifted = _in_fft_order(request.indices)
+    positions = None if shifted is None else comb(shifted[recording.subcarriers])[0]
+    if found := radio.estimate(sounding, recording.samples, options, names, positions):
+        return as_hearing(recording, found)
+    hearing = hear(request.unchecked_copy({"subcarrier_indices": shifted}), capture)
+    return replace(hearing, findings=(radio.SUBCARRIER_ORDER, *hearing.findings))
+
+
+def _in_fft_order(indices: Integers) -> Integers | None:
+    """The rows' indices if they start at the carrier. None if the request has its own order."""
+    if len(indices) < 4 or (np.diff(indices) < 0).any():
+        return None
+    below_carrier = np.count_nonzero(indices < 0) if indices[0] < 0 < indices[-1] else None
+    return np.roll(indices, -(below_carrier or len(indices) // 2))
 
 
 def as_hearing(recording: Recording, estimate: Estimate) -> Hearing:
@@ -71,14 +94,6 @@ def as_hearing(recording: Recording, estimate: Estimate) -> Hearing:
         converged=estimate.converged,
         dual_certificate=estimate.dual_certificate,
     )
-
-
-def _estimator(method: str) -> Estimator:
-    if method == "anm":
-        return anm.estimate
-    from anmloc.channel.reference import plain
-
-    return plain.estimator(method)
 
 
 def _paths(recording: Recording, found: Estimate, frequencies: Reals, gains: Complexes) -> Paths:

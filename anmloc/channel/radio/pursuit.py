@@ -1,0 +1,188 @@
+"""Finds paths and the radio's response together, by greedy pursuit.
+
+Each step adds the residual's highest peaks as atoms, or a factor along one axis, whichever explains
+more. A factor takes all copies of all paths at once, so it beats any one copy. A real path gives a
+factor only its sidelobe, so its atom beats the factor. Atoms and factors then settle in turns.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from anmloc.channel import likelihood, search
+from anmloc.channel.fit import Problem, place
+from anmloc.channel.grid import make_grid
+from anmloc.channel.interference import stands_out
+from anmloc.channel.radio import factors, profiles
+from anmloc.channel.radio.account import Account, Response, through
+from anmloc.channel.radio.axes import Axis
+from anmloc.channel.radio.crowds import Crowds, followers
+from anmloc.channel.radio.factors import Factor
+from anmloc.channel.radio.profiles import Profile
+from anmloc.channel.thresholds import path_threshold
+from anmloc.model.numerics import Complexes, Flags, Reals
+
+MOST_STEPS = 12
+# A step adds peaks down to this share of the highest, which is above an array's sidelobes.
+PEAK_RANGE = 0.4
+# A peak looks like a copy if it agrees with a stronger path to this share of a cell. Among the
+# atoms it would hide its factor, so such peaks come last, one at a time, and at most this many.
+LIKENESS = 0.15
+MOST_COPIES = 3
+# A factor must gain this many times the highest peak, if that looks like its copy and if not.
+OVER_COPY, OVER_PATH = 0.25, 2.0
+# Paths that are not found yet leak into a profile, like noise of this share of the highest peak.
+LEAKAGE = 1 / 30
+# Once a peak is dealt with, the next is taken to have this share of its energy.
+NEXT_PEAK = 0.3
+# Turns end when one gains this share of the highest peak, or this many nats.
+MOST_TURNS, SETTLED, LEAST_GAIN = 5, 0.01, 3.0
+# A turn is extrapolated to at most this many times its length.
+MOST_REACH = 8
+
+
+class Pursued(NamedTuple):
+    """An account `is_whole` if its residual has no peak left."""
+
+    account: Account
+    is_whole: bool
+
+    @property
+    def cost(self) -> float:
+        return self.account.cost
+
+
+def start(plain: Problem, axes: list[Axis]) -> Account | None:
+    """The strongest path alone, without the loud indices. None if there is none."""
+    response = factors.without_loud(plain.samples, axes)
+    problem = through(plain, response)
+    variance = problem.noise_variance(problem.energy, 0)
+    peaks = _peaks(problem, problem.samples, variance, problem.most_paths)
+    if not len(peaks.heights):
+        return None
+    return _settled(plain, response, peaks.frequencies[:1], variance)
+
+
+def _peaks(problem: Problem, residual: Complexes, variance: float, most: int) -> search.Peaks:
+    """The residual's highest peaks, of those that neither noise nor interference would make."""
+    sounding = problem.sounding
+    level = math.sqrt(path_threshold(sounding) * variance)
+    peaks = search.find_peaks(make_grid(sounding), sounding.match(residual), level)
+    peaks = peaks.highest(most, max(level, PEAK_RANGE * peaks.top))
+    real = stands_out(sounding, residual, peaks.frequencies, peaks.heights, variance)
+    return search.Peaks(peaks.frequencies[real], peaks.heights[real])
+
+
+def pursue(plain: Problem, axes: list[Axis], account: Account) -> Pursued:
+    # On one path, antennas behind beams and the symbols can stand in for each other.
+    sampled = [axis for axis in axes if axis.of_samples is not None]
+    first = _grown(plain, sampled, account)
+    by_beam = any(f.axis.name == "symbols" and f.amplitude.cost for f in first.account.response)
+    if len(sampled) == len(axes) or (first.is_whole and not by_beam):
+        return first
+    second = _grown(plain, [axis for axis in axes if axis.name != "symbols"], account)
+    return min(first, second, key=lambda each: each.cost)
+
+
+def _grown(plain: Problem, axes: list[Axis], account: Account) -> Pursued:
+    copies = 0
+    for _ in range(MOST_STEPS):
+        problem, fit, variance = account.problem, account.fit, account.variance
+        peaks = _peaks(problem, fit.residual(problem), variance, problem.most_paths - fit.count)
+        like, peak = _likeness(account, peaks, axes), peaks.top**2
+        response, fresh = account.response, peaks.frequencies[~like.any(axis=0)]
+        if change := _best_change(plain, account, axes, peak, np.asarray(like[:, :1].any(axis=1))):
+            response, fresh = change.response(), fresh[:0]
+        elif not len(fresh):
+            if not peak or copies == MOST_COPIES:
+                return Pursued(account, is_whole=not peak)
+            fresh, copies = peaks.frequencies[:1], copies + 1
+        account = _settled(plain, response, np.vstack([fit.frequencies, fresh]), variance)
+        for _ in range(MOST_TURNS):
+            before = account
+            for factor in account.response:
+                account = _turned(plain, account, factor.axis, NEXT_PEAK * peak)
+            if before.cost - account.cost < max(LEAST_GAIN, SETTLED * peak / variance):
+                break
+    return Pursued(account, is_whole=False)
+
+
+def _settled(plain: Problem, response: Response, frequencies: Reals, variance: float) -> Account:
+    problem = through(plain, response)
+    account = Account(response, problem, place(problem, frequencies), plain.size)
+    variance = min(variance, account.variance)
+    fit = likelihood.refine(problem, account.fit, variance, account.threshold)[0]
+    return Account(response, problem, fit, plain.size)
+
+
+def _likeness(account: Account, peaks: search.Peaks, axes: list[Axis]) -> Flags:
+    """(axes, peaks): which peaks look like copies along each axis."""
+    frequencies = np.vstack([account.fit.frequencies, peaks.frequencies])
+    snr = np.concatenate([account.fit.amplitudes, peaks.heights]) ** 2 / account.variance
+    crowds = Crowds.among(frequencies, snr, account.problem.sounding.grid_shape, LIKENESS)
+    like = np.array([followers(crowds.leaders(axis.columns)) for axis in axes], bool)
+    return like.reshape(len(axes), len(snr))[:, account.fit.count :]
+
+
+@dataclass(frozen=True)
+class _Change:
+    """Of one factor, with the atoms held. `fall` is the residual's, and `gain` the cost's."""
+
+    rest: Response
+    before: Factor
+    after: Factor
+    fall: float
+    gain: float
+
+    def response(self, reach: float = 1.0) -> Response:
+        return (*self.rest, self.before.toward(self.after, reach))
+
+
+def _best_change(
+    plain: Problem, account: Account, axes: list[Axis], peak: float, is_copy: Flags
+) -> _Change | None:
+    """The factor that gains most, among those that beat the residual's highest peak."""
+    seen, changes = profiles.of_samples(account.problem, account.fit), []
+    for axis, like in zip(axes, is_copy, strict=True):
+        change = _change(plain, account, axis, peak, seen)
+        least = (OVER_COPY if like else OVER_PATH) * peak / account.variance
+        if change.gain > max(least, LEAST_GAIN):
+            changes.append(change)
+    return max(changes, key=lambda change: change.gain, default=None)
+
+
+def _turned(plain: Problem, account: Account, axis: Axis, peak: float) -> Account:
+    """With the factor along `axis` renewed, and the atoms moved to suit it."""
+    change, variance = _change(plain, account, axis, peak), account.variance
+    if change.gain < 1:
+        return account
+    moved = _settled(plain, change.response(), account.fit.frequencies, variance)
+    # Where atoms and factor can stand in for each other, a turn goes only part of the way.
+    # The parabola through its two falls, the factor's and the atoms', says how far there is to go.
+    by_atoms = account.size * math.log(variance / moved.variance) - change.fall
+    if change.fall < LEAST_GAIN or by_atoms < change.fall / 3:
+        return moved
+    reach = 1 / max(1 - by_atoms / change.fall, 1 / MOST_REACH)
+    farther = _settled(plain, change.response(reach), moved.fit.frequencies, variance)
+    return min(moved, farther, key=lambda each: each.cost)
+
+
+def _change(
+    plain: Problem, account: Account, axis: Axis, peak: float, seen: list[Profile] | None = None
+) -> _Change:
+    """`seen` are the account's own profiles, which serve an axis that has no factor yet."""
+    rest = tuple(factor for factor in account.response if factor.axis is not axis)
+    before = next((each for each in account.response if each.axis is axis), Factor.flat(axis))
+    if seen and axis.of_samples is not None and len(rest) == len(account.response):
+        profile = seen[axis.of_samples]
+    else:
+        profile = profiles.along(axis, through(plain, rest), account.fit, before.values)
+    # A path that is not found yet fills the beam that points at it, as junk would.
+    junk_floor = OVER_PATH * peak if axis.name == "symbols" else 0.0
+    after = factors.renewed(before, profile, max(account.variance, LEAKAGE * peak), junk_floor)
+    fall = factors.fall(before, after, profile) / account.variance
+    return _Change(rest, before, after, fall, fall + account.price(before) - account.price(after))
