@@ -6,10 +6,12 @@ import re
 from datetime import UTC, datetime
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 
 import anmloc
-from service.harness import JOBS, REQUEST, problem
+from anmloc.request.wire import to_json
+from service.harness import JOBS, REQUEST, problem, until
 
 TEXT = json.dumps(REQUEST)
 ZIPPED = gzip.compress(TEXT.encode())
@@ -33,6 +35,27 @@ def test_a_post_waits_for_the_result_that_the_library_gives(api):
     local = anmloc.localize(anmloc.Request(**REQUEST))
     assert job["result"]["position_m"] == pytest.approx(local.position_m, abs=1e-6)
     assert api.assert_fix(job["id"]) == job
+
+
+def test_a_batch_gives_what_each_snapshot_gives_alone_and_a_bad_one_spoils_no_other(api):
+    scenes = [{"device": {"position_m": [20 - step, 5]}} for step in range(3)]
+    requests = [anmloc.simulate(scene).request for scene in scenes]
+    samples = np.stack([request.received for request in requests]).astype(np.complex128)
+    samples = np.insert(samples, [1, 1], [0 * samples[0], 1e-60 * samples[0]], axis=0)
+    body = to_json(anmloc.BatchRequest(**requests[0].given_fields() | {"received": samples}))
+    key, fixes = {"idempotency-key": "batch"}, api.metric("anmloc_fixes_total")
+
+    job = api.post(f"{JOBS}/batch?wait=60", json=body, headers=key).json()
+
+    first, silent, unusable, *rest = job["results"]
+    assert (job["status"], job["result"]) == ("succeeded", None)
+    assert silent["fix"] == unusable["fix"] == "none"
+    assert [warning["code"] for warning in unusable["warnings"]] == ["snapshot_failed"]
+    for result, request in zip([first, *rest], requests, strict=True):
+        assert result["position_m"] == pytest.approx(anmloc.localize(request).position_m, abs=1e-4)
+    assert api.post(f"{JOBS}/batch", json=body, headers=key).json() == api.job(job["id"]) == job
+    until(lambda: api.metric("anmloc_fixes_total") >= fixes + 5)
+    assert "/batch" in problem(api.post(JOBS, json=body), 422)["detail"]
 
 
 def test_a_job_is_accepted_fetched_and_deleted(api):

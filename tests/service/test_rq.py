@@ -14,7 +14,7 @@ from rq.suspension import resume, suspend
 from anmloc_worker.store.jobs import Jobs
 from anmloc_worker.store.keys import FAST_QUEUE, unfinished
 from anmloc_worker.store.sweep import Sweeper
-from service.harness import JOBS, REQUEST, Fault, problem, until
+from service.harness import JOBS, REQUEST, Fault, capture, problem, until
 
 
 @pytest.fixture(scope="module")
@@ -51,6 +51,19 @@ def test_rq_info_suspend_and_resume_tell_the_truth(deployment, module_site):
     assert set(queue.finished_job_registry.get_job_ids()) == {done["id"], *waiting}
     assert queue.failed_job_registry.get_job_ids() == [failed["id"]]
     assert json.loads(queue.fetch_job(done["id"]).return_value()) == done["result"]
+
+
+def test_a_single_fix_does_not_wait_for_a_whole_series(deployment):
+    redis, _, api, _ = deployment
+    suspend(redis.client)
+    until(lambda: Worker.all(redis.client)[0].get_state() == "suspended")
+    part = capture(8, snapshots=[20])
+    parts = [api.post(f"{JOBS}/batch?wait=0", json=part).json()["id"] for _ in range(2)]
+    single = api.submit()
+    resume(redis.client)
+
+    last = api.job(parts[-1], wait=60)
+    assert api.assert_fix(single)["finished_at"] < last["started_at"]
 
 
 def test_jobs_that_rq_empties_or_cancels_free_their_samples(deployment):

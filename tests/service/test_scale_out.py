@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import pytest
 from rq import Worker
 
-from service.harness import JOBS, REQUEST, Api, Fault, is_gone, problem, until
+from service.harness import JOBS, REQUEST, Api, Fault, capture, is_gone, problem, until
 
 KEY, OTHER_KEY, PASSWORD = "first-secret-key", "second-secret-key", "a-redis-password"
 
@@ -92,19 +92,23 @@ def test_metrics_are_the_totals_of_all_processes(fleet):
     until(lambda: sorted(line["id"] for line in job_lines(fleet, jobs)) == sorted(jobs))
 
 
-def test_slow_jobs_leave_a_worker_for_fast_ones(fleet, module_site):
+def test_large_jobs_leave_a_worker_for_short_ones(fleet, module_site):
     module_site.close_gate()
     api = fleet.apis[0]
-    slow = [api.submit(Fault.HELD, method="anm-sdp") for _ in range(3)]
+    # Few samples over a wide band, but a search grid of 2²⁴ points.
+    large = capture(3, 32, subcarrier_indices=[0, 1, 16_383], bandwidth_hz=None)
+    slow = [api.submit(Fault.HELD, **large, subcarrier_spacing_hz=120e3) for _ in range(3)]
     until(lambda: api.metric("anmloc_jobs_running"))
 
     for _ in range(10):
         api.assert_fix(api.submit())
 
     assert sorted(api.job(job)["status"] for job in slow) == ["queued", "queued", "running"]
-    module_site.open_gate()
-    for job in slow:
-        api.assert_fix(job)
+    for job in reversed(slow):
+        api.delete(f"{JOBS}/{job}")
+    until(lambda: any(pool.events("died") for pool in fleet.pools))
+    until(lambda: not fleet.redis.client.exists("anmloc:cancelled"))
+    api.await_workers(2)
 
 
 @pytest.mark.parametrize(

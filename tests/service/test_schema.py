@@ -10,6 +10,7 @@ import pytest
 
 from anmloc_service.api.app import openapi_document
 from anmloc_worker.problem import STATUS_OF_CODE
+from service.harness import JOBS
 
 ROOT = Path(__file__).parents[2]
 DOCUMENT = json.loads((ROOT / "openapi/openapi.json").read_text())
@@ -59,13 +60,29 @@ def test_no_named_object_is_spelt_out_twice():
     assert len(titles) == len(set(titles))
 
 
-@pytest.mark.parametrize("path", ["/v1/localizations", "/v1/localizations/from-paths"])
-def test_the_example_gives_the_fix_that_it_promises(api, path):
-    content = DOCUMENT["paths"][path]["post"]["requestBody"]["content"]["application/json"]
-    job = api.post(path, json=content["examples"]["example"]["value"]).json()
-    result = api.assert_fix(job["id"])["result"]
-    assert result["fix"] == "consistent"
-    assert result["orientation_rad"] == pytest.approx(-2.8, abs=0.02)
+EXAMPLES = {
+    f"{path.rpartition('/')[2]} {name}": (path, example)
+    for path, operations in DOCUMENT["paths"].items()
+    if "post" in operations and path.startswith(JOBS)
+    for content in operations["post"]["requestBody"]["content"].values()
+    for name, example in content["examples"].items()
+}
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_an_example_gives_the_fix_that_its_summary_promises(api, name):
+    path, example = EXAMPLES[name]
+    places = [json.loads(f"[{xy}]") for xy in re.findall(r"\(([\d., ]+)\)", example["summary"])]
+
+    job = api.post(path, json=example["value"], params={"wait": 60}).json()
+
+    results = job.get("results") or [job["result"]]
+    assert results[0]["position_m"] == pytest.approx(places[0], abs=0.15)
+    assert results[-1]["position_m"] == pytest.approx(places[-1], abs=0.15)
+    if facing := re.search(r"faces (\S+) rad", example["summary"]):
+        assert results[0]["fix"] == "consistent"
+        assert results[0]["orientation_rad"] == pytest.approx(float(facing[1]), abs=0.02)
+    assert "<svg" in api.get(f"{JOBS}/{job['id']}/plot.svg").text
 
 
 def test_the_manual_has_every_route_request_field_and_error_code():
@@ -73,7 +90,7 @@ def test_the_manual_has_every_route_request_field_and_error_code():
     schemas = DOCUMENT["components"]["schemas"]
     for path in DOCUMENT["paths"]:
         assert f" {path}`" in manual
-    for model in ("Request", "PathsRequest", "Job", "Result", "Path"):
+    for model in ("Request", "PathsRequest", "StationsRequest", "BatchRequest", "Job", "Result", "Path"):
         assert [name for name in schemas[model]["properties"] if f"`{name}`" not in manual] == []
     for code, status in STATUS_OF_CODE.items():
         assert f"| `{code}` | {status} |" in manual

@@ -6,10 +6,10 @@ import asyncio
 import gc
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
+from functools import partial
 
 from fastapi import Request
 
-from anmloc_service.api import cost
 from anmloc_service.api.access import Keys
 from anmloc_service.api.body import BodyReader
 from anmloc_service.api.intake import Intake
@@ -17,7 +17,7 @@ from anmloc_service.api.metrics import RequestCounts
 from anmloc_service.api.plots import Plotter
 from anmloc_worker.problem import Problem
 from anmloc_worker.settings import Settings
-from anmloc_worker.store.api_side import ApiStore, Submission
+from anmloc_worker.store.api_side import ApiStore
 from anmloc_worker.store.records import Record
 from anmloc_worker.store.upkeep import UPKEEP_INTERVAL_S
 
@@ -41,11 +41,7 @@ class Context:
         self, request: Request, kind: str, owner: str, keep_s: float, key: str | None = None
     ) -> Record:
         """Reads, validates and queues a body. No sample stays in this process afterwards."""
-
-        async def store(job: Submission) -> Record:
-            cost.require_feasible(job.least_s, self.store.time_limit_s)
-            return await self.store.enqueue(job, owner, keep_s, key)
-
+        store = partial(self.store.enqueue, owner=owner, keep_s=keep_s, idempotency_key=key)
         async with self._bodies.read(request) as body:
             return await self._intake.hand_over(kind, body, store)
 

@@ -8,11 +8,10 @@ from typing import Any
 
 from anmloc.errors import InvalidRequest
 from anmloc.plot import Site
-from anmloc.request import wire
-from anmloc.request.radio import RadioRequest
+from anmloc.request import cost, wire
 from anmloc.request.types import AnyRequest, BatchRequest
 from anmloc.simulation import SimulationRequest
-from anmloc_service.api import cost, helper
+from anmloc_service.api import helper
 from anmloc_worker.payload import pack
 from anmloc_worker.problem import Problem
 from anmloc_worker.settings import MIB
@@ -22,6 +21,8 @@ from anmloc_worker.store.records import Record
 # Each of these is about 20 ms of parsing: the first in base64, the second in lists.
 _INLINE_BYTES = 8 * MIB
 _INLINE_VALUES = 50_000
+# What a simulation takes for the reflections in a map, for each station.
+_TRACING_S = 0.4
 
 _READERS: dict[str, Callable[[bytes | bytearray], AnyRequest | BatchRequest]] = {
     "samples": wire.read_request,
@@ -36,13 +37,13 @@ def prepare(kind: str, body: bytes | bytearray) -> Submission:
     try:
         if kind == "simulation":
             scene = wire.validate(SimulationRequest, wire.parse_json(body or b"{}"))
-            return Submission(kind, pack(scene))
+            tracing_s = _TRACING_S * len(scene.resolved_stations) if scene.map else 0.0
+            return Submission(kind, pack(scene), usual_s=tracing_s)
         request = _READERS[kind](body)
     except InvalidRequest as refusal:
         raise Problem.from_refusal(refusal) from None
     site = Site.of(request).model_dump_json()
-    needs = cost.estimate(request) if isinstance(request, RadioRequest) else cost.Cost()
-    return Submission(kind, pack(request), site, needs.usual_s, needs.least_s)
+    return Submission(kind, pack(request), site, *cost.estimate(request))
 
 
 class Intake:

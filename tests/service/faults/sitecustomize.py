@@ -19,7 +19,7 @@ def _inject():
         if fault == 101:
             while os.path.exists(os.environ["TEST_GATE"]):
                 libc.usleep(20_000)
-            request = request.model_copy(update={"noise_variance": None, "method": "anm"})
+            request = request.model_copy(update={"noise_variance": None})
         elif fault == 102:
             signal.signal(signal.SIGTERM, signal.SIG_IGN)
             libc.sleep(3600)

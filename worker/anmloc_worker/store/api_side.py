@@ -19,6 +19,7 @@ from typing import TypeVar
 
 from redis.exceptions import OutOfMemoryError, ReadOnlyError
 
+from anmloc.errors import InvalidRequest
 from anmloc_worker import log
 from anmloc_worker.problem import Problem
 from anmloc_worker.settings import MIB, Settings
@@ -58,7 +59,7 @@ class Submission:
     payload: bytes
     site: str = ""
     usual_s: float = 0.0  # the time that it is expected to take a worker
-    least_s: float = 0.0  # and the time that it cannot be done in less than
+    least_s: float = 0.0  # and the least that the time limit must allow
 
 
 class ApiStore:
@@ -73,13 +74,14 @@ class ApiStore:
         self._upkeep_lane = ThreadPoolExecutor(1)
         self._said_full_at = -math.inf
         self.listener = Listener(self._url)
-        self.time_limit_s = settings.job_timeout_s  # until the workers have told theirs
+        self._time_limit_s = settings.job_timeout_s  # until the workers have told theirs
 
     async def enqueue(
         self, job: Submission, owner: str, keep_s: float, idempotency_key: str | None = None
     ) -> Record:
         """Queues a job, or finds the one that this owner sent with this key."""
         self._require_fit()
+        self._require_time_for(job)
         large = len(job.payload) > MIB
         timeout_s = REDIS_TIMEOUT_S + len(job.payload) / _SLOWEST_BYTES_PER_S
 
@@ -139,7 +141,7 @@ class ApiStore:
 
         def one_round() -> None:
             with self._health.round():
-                self.time_limit_s = leases.time_limit_s(self._redis) or self.time_limit_s
+                self._time_limit_s = leases.time_limit_s(self._redis) or self._time_limit_s
                 self._sweeper.sweep()
 
         await self._run(one_round, self._upkeep_lane, timeout_s=None)
@@ -156,6 +158,15 @@ class ApiStore:
     def _require_fit(self) -> None:
         if faults := self._health.fitness.faults:
             raise Problem("unavailable", " ".join(faults))
+
+    def _require_time_for(self, job: Submission) -> None:
+        if job.least_s > self._time_limit_s:
+            message = (
+                f"expected a job that can end within {self._time_limit_s:g} s "
+                f"(ANMLOC_JOB_TIMEOUT_S), got one that needs {job.least_s:.3g} s or more. Send "
+                "fewer snapshots, antennas or symbols, use the method anm, or raise the limit"
+            )
+            raise Problem.from_refusal(InvalidRequest.at("", message))
 
     async def _run(
         self,
