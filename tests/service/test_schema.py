@@ -90,8 +90,10 @@ def test_the_manual_has_every_route_request_field_and_error_code():
     schemas = DOCUMENT["components"]["schemas"]
     for path in DOCUMENT["paths"]:
         assert f" {path}`" in manual
-    for model in ("Request", "PathsRequest", "StationsRequest", "BatchRequest", "Job", "Result", "Path"):
-        assert [name for name in schemas[model]["properties"] if f"`{name}`" not in manual] == []
+    named = set(re.findall(r"`(\w+)[`.\[]", manual))  # also as in `map.walls` or `paths[].kind`
+    requests = ("Request", "PathsRequest", "StationsRequest", "BatchRequest")
+    for model in (*requests, "Job", "Result", "Path"):
+        assert schemas[model]["properties"].keys() - named == set()
     for code, status in STATUS_OF_CODE.items():
         assert f"| `{code}` | {status} |" in manual
 
