@@ -18,7 +18,7 @@ import orjson
 from pydantic import BaseModel, ValidationError
 
 from anmloc.errors import Error, FieldError, InvalidRequest, JobFailed, ServiceError
-from anmloc.request import wire
+from anmloc.request import cost, wire
 from anmloc.request.types import AnyRequest, BatchRequest, PathsRequest, Request, StationsRequest
 from anmloc.result import Result, failed_snapshot
 
@@ -29,13 +29,13 @@ _ROUTE_OF = {
     PathsRequest: f"{_ROUTE}/from-paths",
     BatchRequest: f"{_ROUTE}/batch",
 }
-# A series is cut into jobs that are short enough for the service's quick queue, and enough of
-# them are kept queued to feed a large pool of workers.
-_JOB_SNAPSHOTS, _JOB_SAMPLES = 64, 2**20
+# A series is cut into jobs that are worth their round trip, but hold no worker for long. Enough
+# of them are kept queued to feed a large pool.
+_SHORTEST_JOB_S, _LONGEST_JOB_S, _JOB_SAMPLES = 0.2, 2.0, 2**20
 _JOBS_AT_ONCE = 32
 _WAIT_S = 20  # of one call; proxies commonly cut a silent connection at 30 or 60 s
 _GRACE_S = 10.0  # on top of that, for connecting and for the answer itself
-_CANCEL_S = 2.0
+_DELETE_S = 2.0
 _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.1, 5.0
 _TRIES_UNTIL_FIRST_ANSWER = 3  # so that a wrong address fails at once
 _BUSY = frozenset({429, 502, 503, 504})  # 502 and 504 come from a proxy while the service restarts
@@ -104,7 +104,7 @@ class Client:
         try:
             job = self._wait_for(job, deadline)
         except (ServiceError, KeyboardInterrupt):
-            self._cancel([job])
+            self._delete([job])
             raise
         if job.result is None:
             raise _failure(job)
@@ -138,9 +138,10 @@ class Client:
                 part, job = sent[0]
                 job = self._wait_for(job, self._deadline())
                 sent.popleft()
+                self._delete([job])  # else Redis would hold the results of a whole series
                 yield from job.results or self._salvaged(part, job)
         finally:
-            self._cancel([job for _, job in sent])
+            self._delete([job for _, job in sent])
 
     def _salvaged(self, part: BatchRequest, job: _Job) -> list[Result]:
         """The results of a job that failed as a whole, which one snapshot may have caused."""
@@ -170,12 +171,12 @@ class Client:
                 time.sleep(max(asked + _FIRST_PAUSE_S - time.monotonic(), 0))
         return job
 
-    def _cancel(self, jobs: list[_Job]) -> None:
-        """Nobody will fetch these, so this frees the workers. One failure ends the attempt."""
+    def _delete(self, jobs: list[_Job]) -> None:
+        """Frees the workers and Redis of jobs that nobody will fetch. Gives up at a failure."""
         with suppress(httpx.HTTPError):
             for job in reversed(jobs):
                 if not self._http.is_closed:
-                    self._http.delete(_route_of(job), timeout=_CANCEL_S)
+                    self._http.delete(_route_of(job), timeout=_DELETE_S)
 
     def _call(
         self, route: str, deadline: float, longest_wait_s: float, body: bytes | None = None
@@ -238,8 +239,9 @@ class Client:
 
 def _parts(batch: BatchRequest) -> list[BatchRequest]:
     samples = sum(capture.received[0].size for capture in batch.own_captures)
-    fair_share = math.ceil(batch.snapshots / _JOBS_AT_ONCE)
-    size = max(min(fair_share, _JOB_SNAPSHOTS, _JOB_SAMPLES // samples), 1)
+    series_s = cost.estimate(batch).usual_s
+    job_s = min(max(series_s / _JOBS_AT_ONCE, _SHORTEST_JOB_S), _LONGEST_JOB_S)
+    size = max(min(math.ceil(batch.snapshots * job_s / series_s), _JOB_SAMPLES // samples), 1)
     return [batch.part(start, start + size) for start in range(0, batch.snapshots, size)]
 
 

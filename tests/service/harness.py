@@ -37,6 +37,7 @@ class Fault(IntEnum):
     STUCK = 102  # sleeps in one C call that holds the GIL
     CRASH = 103
     RAISE = 104
+    OUT_OF_MEMORY = 105  # chosen by the first sample, so that one snapshot of a batch can have it
 
 
 def until(condition, patience_s=PATIENCE_S):

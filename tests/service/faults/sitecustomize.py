@@ -27,6 +27,8 @@ def _inject():
             os.kill(os.getpid(), signal.SIGKILL)
         elif fault == 104:
             raise ValueError(f"samples {request.received}")
+        elif hasattr(request, "received") and request.received.flat[0] == 105:
+            raise MemoryError
         return real(request, **options)
 
     pipeline.localize = localize
