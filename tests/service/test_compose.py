@@ -6,6 +6,7 @@ import re
 import subprocess
 import sys
 import tomllib
+from dataclasses import fields
 from importlib.resources import files
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from packaging.requirements import Requirement
 
 from anmloc_service.launch import isolated_environment
 from anmloc_worker.embedded import server_binary
+from anmloc_worker.settings import Settings
 from service.harness import JOBS, REQUEST, Api, Command, free_port, problem, until
 
 ROOT = Path(__file__).parents[2]
@@ -32,6 +34,12 @@ def test_only_the_api_is_published_and_only_on_loopback():
         ("api", "127.0.0.1")
     ]
     assert [volume["target"] for volume in services["redis"]["volumes"]] == ["/data"]
+
+
+def test_every_setting_but_the_embedded_servers_reaches_a_container():
+    passed = {name for one in compose_services().values() for name in one.get("environment", {})}
+    settings = {f"ANMLOC_{field.name.upper()}" for field in fields(Settings)}
+    assert settings - passed == {"ANMLOC_DATA_DIR"}
 
 
 def test_the_compose_files_commands_and_environment_give_a_fix(site):
