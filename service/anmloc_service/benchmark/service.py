@@ -95,7 +95,7 @@ def _request(case: str) -> Request:
 
 def _repeated(request: Request, snapshots: int) -> BatchRequest:
     received = np.stack([request.received] * snapshots)
-    return BatchRequest(**request.given_fields() | {"received": received})
+    return BatchRequest.model_validate(request.given_fields() | {"received": received})
 
 
 @contextmanager
