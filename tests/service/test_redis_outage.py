@@ -89,4 +89,4 @@ def test_a_frozen_full_or_emptied_redis_is_survived(site):
     redis.client.script_flush()
     problem(api.get(f"{JOBS}/{job['id']}"), 404)
     api.assert_fix(api.submit())
-    assert api.get("/readyz").status_code == 200
+    until(api.is_ready)

@@ -8,9 +8,11 @@ from pathlib import Path
 
 import pytest
 from rq import Callback, Queue, Worker
+from rq.command import send_stop_job_command
 from rq.serializers import JSONSerializer
 from rq.suspension import resume, suspend
 
+from anmloc_worker.store.connections import REDIS_TIMEOUT_S, connect
 from anmloc_worker.store.jobs import Jobs
 from anmloc_worker.store.keys import FAST_QUEUE, unfinished
 from anmloc_worker.store.sweep import Sweeper
@@ -32,6 +34,7 @@ def rq(redis, *arguments):
 
 def test_rq_info_suspend_and_resume_tell_the_truth(deployment, module_site):
     redis, _, api, queue = deployment
+    until(lambda: [worker.get_state() for worker in Worker.all(redis.client)] == ["idle"])
     done, failed = api.assert_fix(api.submit()), api.job(api.submit(Fault.RAISE), wait=60)
 
     rq(redis, "suspend")
@@ -85,14 +88,42 @@ def test_jobs_that_rq_empties_or_cancels_free_their_samples(deployment):
 
 
 def test_the_first_outcome_stands_when_rq_requeues_a_job(deployment):
-    _, _, api, queue = deployment
+    redis, _, api, queue = deployment
     failed = api.job(api.submit(Fault.RAISE), wait=60)
 
-    job = queue.failed_job_registry.requeue(failed["id"])
+    rq(redis, "requeue", "--queue", queue.name, failed["id"])  # with RQ's default serializer
 
+    job = queue.fetch_job(failed["id"])
     until(lambda: len(job.results()) == 2)
     again = api.job(job.id)
     assert (again["error"], again["finished_at"]) == (failed["error"], failed["finished_at"])
+
+
+def test_rqs_stop_command_cancels_a_job_and_its_worker_leaves_the_list(deployment, module_site):
+    redis, _, api, queue = deployment
+    module_site.close_gate()
+    job = api.submit(Fault.HELD)
+    api.started(job)
+    [stopped] = Worker.all(redis.client)
+
+    send_stop_job_command(redis.client, job, JSONSerializer)
+
+    problem(api.get(f"{JOBS}/{job}", params={"wait": 60}), 404)
+    api.assert_fix(api.submit())
+    until(lambda: stopped.name not in [worker.name for worker in Worker.all(queue=queue)])
+    assert Worker.count(redis.client) == 1 and queue.started_job_registry.count == 0
+
+
+def test_seeing_to_a_dead_worker_leaves_the_clients_timeout_alone(module_site):
+    """With RQ's timeout of minutes, a frozen Redis would hold up the supervisor."""
+    redis = module_site.redis()
+    with connect(redis.url) as own:
+        Worker(FAST_QUEUE, "dead", connection=own).register_birth()
+
+    Sweeper(Jobs(redis.client)).sweep({"dead": "worker_lost"})
+
+    assert Worker.count(redis.client) == 0
+    assert redis.client.get_connection_kwargs()["socket_timeout"] == REDIS_TIMEOUT_S
 
 
 def test_a_worker_runs_no_function_that_redis_names(deployment, tmp_path):

@@ -69,6 +69,10 @@ class Worker(SimpleWorker):
         while it waited."""
         while not self._stop_requested:
             self._enlist()
+            if self.get_state() != WorkerStatus.IDLE:
+                self.set_state(WorkerStatus.IDLE)
+            if self.should_run_maintenance_tasks:
+                self.run_maintenance_tasks()  # type: ignore[no-untyped-call]
             with suppress(DequeueTimeout):
                 taken = self._take()
                 if taken and not (self._stop_requested or is_suspended(self.connection)):
@@ -84,7 +88,7 @@ class Worker(SimpleWorker):
         if leases.enlist(self.connection, self.name):  # Redis had forgotten it, or given it up
             self.register_death()  # type: ignore[no-untyped-call]
             self.register_birth()  # type: ignore[no-untyped-call]
-            self.set_state(WorkerStatus.IDLE)
+            self.set_state(WorkerStatus.STARTED)
         # Of two or more workers the newest stays clear of slow jobs, so that fast ones flow.
         self._shuns_slow = leases.ready(self.connection)[1:][-1:] == [self.name]
         self._enlisted_at = time.monotonic()
@@ -125,6 +129,14 @@ class Worker(SimpleWorker):
     def request_stop(self, signum: int, frame: FrameType | None) -> None:
         """RQ's handler raises between taking a job and starting it, and writes to Redis."""
         self._stop_requested = True
+
+    def kill_horse(self, sig: signal.Signals = signal.SIGKILL) -> None:
+        """RQ's stop commands end here, where `SimpleWorker` does nothing. They act as DELETE."""
+        if self._stopped_job_id and (job := self._jobs.fetch(self._stopped_job_id)):
+            self._jobs.delete(job)
+
+    def unsubscribe(self) -> None:
+        """The exit ends the subscription. RQ's can miss its thread, and then waits a minute."""
 
     def _release(self, job: StoredJob, tries: int) -> bool:
         state, report = job.get_status(refresh=False), job.report or Report()

@@ -117,8 +117,8 @@ class ApiStore:
         def forget() -> None:
             if self._read(job_id, owner).format == 1:
                 format1.forget(self._jobs, job_id)
-            if (job := self._jobs.fetch(job_id)) and self._jobs.delete(job):
-                log.info("job", id=job_id, status="cancelled")
+            if job := self._jobs.fetch(job_id):
+                self._jobs.delete(job)
 
         await self._run(forget)
 

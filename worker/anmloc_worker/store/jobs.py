@@ -17,6 +17,7 @@ from rq.exceptions import NoSuchJobError
 from rq.job import JobStatus
 from rq.serializers import JSONSerializer
 
+from anmloc_worker import log
 from anmloc_worker.store import keys
 from anmloc_worker.store.connections import atomically
 from anmloc_worker.store.records import FORMAT, MOST_TRIES, TASK, StoredJob
@@ -130,8 +131,8 @@ class Jobs:
         """The same for a job that RQ no longer has, as after `rq empty`."""
         return self._run_release(job_id, queue, 0, {})
 
-    def delete(self, job: StoredJob) -> bool:
-        """Forgets a job and its data. True if that cancelled it."""
+    def delete(self, job: StoredJob) -> None:
+        """Forgets a job and its data, and cancels it if it has not ended."""
 
         def delete_unchanged(transaction: Pipeline) -> None:
             current = self.fetch(job.id)
@@ -143,7 +144,8 @@ class Jobs:
             current.delete(transaction)
 
         atomically(self.redis, delete_unchanged, job.key)
-        return self.release(job, "cancelled")
+        if self.release(job, "cancelled"):
+            log.info("job", id=job.id, kind=job.meta["kind"], status="cancelled")
 
     def _run_release(
         self, job_id: str, queue: str, keep_s: int, counts: Mapping[str, float]

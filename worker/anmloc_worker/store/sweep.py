@@ -16,8 +16,8 @@ from redis.client import Pipeline
 from rq import Queue, Worker
 from rq.job import JobStatus
 from rq.job_lifecycle import record_job_failure
-from rq.serializers import JSONSerializer
 from rq.utils import now
+from rq.worker_registration import clean_worker_registry
 
 from anmloc_worker import log
 from anmloc_worker.store import format1, keys, leases
@@ -46,13 +46,14 @@ class Sweeper:
         trust_leases = began - self._unbroken_since >= leases.LEASE_S
 
         format1.adopt_unfinished(self._jobs)
-        strays = {}
+        strays, living = {}, leases.living(self._redis)
         for queue in self._jobs.queues.values():
             for job_id in self._taken_from(queue):
                 job = self._jobs.fetch(job_id)
                 status = job.get_status(refresh=False) if job else None
                 if job and status == JobStatus.STARTED:
-                    self._check_worker(job, exited, trust_leases)
+                    if job.worker_name in exited or job.worker_name not in living:
+                        self._check_worker(job, exited, trust_leases)
                     continue
                 strays[job_id, status] = self._stray_since.get((job_id, status), began)
                 if began - strays[job_id, status] >= _STRAY_S:
@@ -61,7 +62,7 @@ class Sweeper:
 
         for worker in [*exited, *(leases.lapsed(self._redis) if trust_leases else ())]:
             self._bury(worker)
-        if leases.living(self._redis):
+        if living:
             self._staffed_at = began
         elif began - self._staffed_at >= self._worker_start_s:
             self._expire()
@@ -79,6 +80,7 @@ class Sweeper:
 
     def _check_worker(self, job: StoredJob, exited: Mapping[str, str], trust_leases: bool) -> None:
         code = exited.get(job.worker_name or "")
+        # The leases are read again, since this worker may have come during the sweep.
         if code is None and (not trust_leases or job.worker_name in leases.living(self._redis)):
             return
         if code != "timeout" and job.should_retry:
@@ -129,9 +131,10 @@ class Sweeper:
         return atomically(self._redis, apply, job.key)
 
     def _bury(self, name: str) -> None:
-        key = Worker.redis_worker_namespace_prefix + name
-        if worker := Worker.find_by_key(key, self._redis, serializer=JSONSerializer):
-            worker.register_death()
+        # Not by `Worker.register_death`: making a `Worker` gives its client a timeout of minutes.
+        self._redis.delete(Worker.redis_worker_namespace_prefix + name)
+        for queue in self._jobs.queues.values():
+            clean_worker_registry(queue)
         leases.revoke(self._redis, name)
 
     def _expire(self) -> None:
