@@ -16,7 +16,7 @@ from anmloc.geometry import routes
 from anmloc.geometry.observations import DEVICE, STATION, Observations
 from anmloc.geometry.poses import CEILING, FLOOR, NO_LEVEL
 from anmloc.geometry.priors import Priors
-from anmloc.geometry.readings import COLUMNS, Readings
+from anmloc.geometry.readings import COLUMNS, THROUGH_THE_BACK, Readings
 from anmloc.geometry.routes import Routes
 from anmloc.geometry.table import Table
 from anmloc.model.numerics import Flags, Integers, Reals
@@ -113,7 +113,7 @@ def _along(observations: Observations, spans: Reals, story: Story, own: Routes) 
     chances = own.shares * (1.0 if story == Story.DIRECT else p.ROUTE)
     if story == Story.MAPPED:
         backward = np.vecdot(own.rays, observations.broadsides[observations.owners[own.paths]]) < 0
-        chances *= np.where(backward, p.THROUGH_THE_BACK, 1)
+        chances *= np.where(backward, THROUGH_THE_BACK, 1)
         chances *= p.FURTHER_REFLECTION ** np.maximum(own.counts - 2, 0)
     claims = _blank(own.paths, story, chances)
     claims.equations[:], claims.spans[:] = observations.measured[own.paths], spans[own.paths]
@@ -162,7 +162,6 @@ def _walls(
     if level == NO_LEVEL:
         # Where one end measures no angle, one wall looks like several.
         chances += p.UPRIGHT * priors.single[paths] * ~observations.sees[paths].all(axis=1)
-    chances *= np.where(station.sides < 0, p.THROUGH_THE_BACK, 1)
     claims = _blank(paths, Story.WALLS, chances * station.shares * device.shares)
     claims.levels[:], claims.climbs[:] = level, aims[paths]
     claims.equations[:, CLIMB_ROWS] = aims[paths]

@@ -37,8 +37,6 @@ WALLS, WALLS_AND_LEVEL = 0.15, 0.08
 ROUTE = 0.05
 # Along a map, each reflection after the second makes that less likely by this factor.
 FURTHER_REFLECTION = 0.5
-# A path between walls leaves a station through its back this much less often than through its front.
-THROUGH_THE_BACK = 0.3
 # The direct path is seldom much weaker than another: a factor of 20 less often for 20 dB.
 DIRECT_LOG_CHANCE_PER_DB = -0.15
 # Nor is it often under the detection threshold while others are above.

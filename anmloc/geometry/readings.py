@@ -11,12 +11,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from anmloc.geometry import misfit
-from anmloc.geometry.observations import Observations
+from anmloc.geometry.observations import STATION, Observations
 from anmloc.geometry.table import Table
 from anmloc.model.numerics import TURN, Integers, Reals
 from anmloc.model.paths import AT_DEVICE, AT_STATION
 
 COLUMNS = AT_STATION, AT_DEVICE
+# A path leaves a station through its back this much less often than through its front.
+THROUGH_THE_BACK = 0.3
 # Cosines may lie outside the unit circle by this many standard deviations.
 OVERSHOOT = 4.0
 # Grating lobes along an axis, in periods away from the measured cosine, nearest to broadside first.
@@ -59,7 +61,8 @@ def read(observations: Observations, end: int) -> Readings:
     sphere = 2 * TURN if observations.in_space else TURN
     # Along one axis, the cosine of a random direction in space is uniform.
     densities = np.where(aimed[paths], 1 / (sphere * softened(local[:, 0], spread[paths])), 0.5)
-    shares = densities / np.bincount(paths, densities)[paths]
+    weights = densities * np.where(behind & (end == STATION), THROUGH_THE_BACK, 1)
+    shares = weights / np.bincount(paths, weights)[paths]
     directions = (observations.axes[paths, end] @ local[:, :, None])[:, :, 0]
     return Readings(paths, lobes, sides, densities, shares, directions)
 

@@ -12,6 +12,9 @@ from anmloc.geometry.problem import Problem
 from anmloc.geometry.starts import bounces, crossings, orient, rays
 from anmloc.geometry.starts.places import Places
 
+# With less log evidence than this, a fit that needs misfit may be a chance match of bounces.
+DECISIVE = 10.0
+
 
 def search(problem: Problem, to_beat: float = -np.inf) -> list[Fit]:
     """Tries the paths whose routes are known, and the rest only if those leave some to explain."""
@@ -61,6 +64,8 @@ def _is_settled(problem: Problem, fits: list[Fit]) -> bool:
     if not problem.observations.aims.all(axis=1).any():
         return problem.observations.clock != "synchronized" or not problem.observations.in_space
     if not fits or not (found := verdict.judge(fits)).beats_chance:
+        return False
+    if found.best.grade and found.best.log_evidence < DECISIVE:
         return False
     spare = min(found.best.spare, len(found.best.members) - 1)
     left = len(problem.strongest) - len(found.best.members)
