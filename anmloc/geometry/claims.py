@@ -92,7 +92,7 @@ def _routes(observations: Observations, priors: Priors, aimed: Readings) -> dict
         found[Story.LEVEL] = _once_each(_off_levels(plain, unmapped))
         if walls is not None:
             mapped = found[Story.MAPPED]
-            dry = mapped[~mapped.lifts.any(axis=1)]
+            dry = mapped[abs(mapped.lifts).sum(axis=1) == 0]
             found[Story.MAPPED] = Routes.join([mapped, _off_levels(dry, unmapped)])
     return found
 
@@ -190,10 +190,8 @@ def _blank(paths: Integers, story: Story, chances: Reals) -> Claims:
 def _stray_spans(observations: Observations, readings: tuple[Readings, Readings]) -> Reals:
     """(K, 5): a stray has any direction, and follows the first path by about the scene's size."""
     owners, spans = observations.owners, np.empty((observations.count, VALUES))
-    size, lag = (
-        observations.sizes_m[owners],
-        observations.lengths - observations.first_lengths[owners],
-    )
+    size = observations.sizes_m[owners]
+    lag = observations.lengths - observations.first_lengths[owners]
     spans[:, LENGTH] = (size + lag) ** 2 / size
     if observations.clock == "synchronized":
         spans[lag == 0, LENGTH] *= 2**1.5  # one over the prior of a distance that equals the size

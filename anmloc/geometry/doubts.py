@@ -61,7 +61,7 @@ def find(verdict: Verdict, loose: bool) -> list[Finding]:
 
 
 def _power_ratios(fit: Fit) -> Reals:
-    return fit.sight.power_ratios[0, fit.paths[fit.stories == Story.DIRECT]]
+    return np.asarray(fit.sight.power_ratios[0, fit.paths[fit.stories == Story.DIRECT]])
 
 
 def _is_contradicted(fit: Fit) -> bool:

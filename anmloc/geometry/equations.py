@@ -65,7 +65,8 @@ class Equations:
         self.paths = claims.paths[pairs.claims]
         self._owners = observations.owners[self.paths]
         self._measured = observations.values[self.paths] + claims.lobes[pairs.claims] - corrections
-        self._values, self._sizes = self._measured, poses.shifts[pairs.poses]
+        self._values: Reals = self._measured
+        self._sizes = poses.shifts[pairs.poses]
         if (shift := problem.unknowns.shared) is not None:
             self._values = shift.undone(self._values, self._sizes, observations.periods[self.paths])
         ways = poses.positions[pairs.poses] - observations.positions[self._owners]
@@ -182,7 +183,7 @@ class Equations:
             LEAST_DETOUR_CELLS * observations.cells[:, LENGTH],
             LEAST_DETOUR_DEVIATIONS * np.sqrt(misfit.variances(observations, 0)[:, LENGTH]),
         )
-        return self.lengths - self.distances > least_m[self.paths]
+        return np.asarray(self.lengths - self.distances > least_m[self.paths])
 
     def _faces_as_given(self) -> Flags:
         """(N, 2): cosines do not tell a direction from its opposite side, but given angles do."""

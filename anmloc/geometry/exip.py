@@ -51,38 +51,67 @@ class _Block:
     by_values: Reals
     by_unknowns: Reals
 
-    def weights(self, covariance: Reals) -> Reals:
-        return invert(self.by_values @ covariance @ self.by_values.T)
+
+class _System:
+    """The normal equations at one pose, where each block's values have this covariance."""
+
+    def __init__(self, fit: Fit, pose: Poses, blocks: list[_Block], covariances: list[Reals]):
+        self.pose, self.blocks, self._covariances = pose, blocks, covariances
+        unknowns, belief = fit.problem.unknowns, fit.problem.unknowns.belief(pose)
+        self._count, self._members = unknowns.count, len(fit.members)
+        # After the pose's unknowns come the walls' errors, in units of their deviation.
+        prior = np.ones(blocks[0].by_unknowns.shape[1])
+        self._pull = np.zeros(len(prior))
+        prior[: self._count] = belief.information[0] * np.where(belief.stated, 1, FLAT_PRIOR)
+        prior[unknowns.biases] += fit.hold
+        self._pull[: self._count] = (belief.information * belief.gaps)[0]
+        information, self._weights = np.diag(prior), []
+        for block, covariance in zip(blocks, covariances, strict=True):
+            self._weights.append(invert(block.by_values @ covariance @ block.by_values.T))
+            weighted = block.by_unknowns.T @ self._weights[-1]
+            information += weighted @ block.by_unknowns
+            self._pull -= weighted @ block.residuals
+        self._inverse = invert(information)
+
+    @property
+    def covariance(self) -> Reals:
+        return self._inverse[: self._count, : self._count]
+
+    def solve(self) -> tuple[Reals, Reals]:
+        """The step (1, P) of the pose, and the corrections that go with it."""
+        step, corrections = self._inverse @ self._pull, np.zeros((self._members, VALUES))
+        for block, own, weight in zip(self.blocks, self._covariances, self._weights, strict=True):
+            left = weight @ (block.residuals + block.by_unknowns @ step)
+            corrections[block.members] = (own @ (block.by_values.T @ left)).reshape(-1, VALUES)
+        return step[None, : self._count], corrections
 
 
 def solve(fit: Fit) -> Solution:
     problem, pairs = fit.problem, Pairs(np.zeros(len(fit.members), int), fit.members)
-    equations = Equations(problem, fit.pose, pairs)
+    pose, equations = fit.pose, Equations(problem, fit.pose, pairs)
     bounds, assumed, prescribed = _covariances(fit, equations, pairs)
-    pose, corrections, first = fit.pose, np.zeros((len(pairs), VALUES)), None
+    corrections: Reals = np.zeros((len(pairs), VALUES))
+    history = []
     for _ in range(MOST_STEPS):
-        blocks = _blocks(fit, pose, equations, corrections)
-        step, moved = _step(fit, pose, blocks, prescribed)
+        system = _System(fit, pose, _blocks(fit, pose, equations, corrections), prescribed)
+        step, corrected = system.solve()
         stride = float(problem.unknowns.strides(pose, step)[0])
-        change = abs(moved - corrections)
+        change = abs(corrected - corrections)
         change[:, LENGTH] /= equations.lengths
-        pose, corrections = (
-            problem.unknowns.moved(pose, step / max(stride / LONGEST_STRIDE, 1)),
-            moved,
-        )
-        equations = Equations(problem, pose, pairs, corrections)
-        first = first or (pose, equations, blocks)
+        pose = problem.unknowns.moved(pose, step / max(stride / LONGEST_STRIDE, 1))
+        corrections, equations = corrected, Equations(problem, pose, pairs, corrected)
+        history.append((pose, equations, system))
         if max(stride, change.max()) < LINEAR:
             break
     else:  # errors too large for the equations to settle: the first step is as good as any
-        assert first is not None
-        pose, equations, blocks = first
+        pose, equations, system = history[0]
 
-    count = problem.unknowns.count
-    covariance = bound = invert(_information(fit, pose, blocks, assumed))[:count, :count]
-    if not all(map(np.array_equal, assumed, bounds)):
-        bound = invert(_information(fit, pose, blocks, bounds))[:count, :count]
-    return Solution(pose, equations, covariance, bound)
+    def covariance_with(errors: list[Reals]) -> Reals:
+        if all(map(np.array_equal, errors, prescribed)):
+            return system.covariance
+        return _System(fit, system.pose, system.blocks, errors).covariance
+
+    return Solution(pose, equations, covariance_with(assumed), covariance_with(bounds))
 
 
 def _covariances(
@@ -102,10 +131,8 @@ def _covariances(
     for number in np.unique(observations.owners[paths]):
         own, heard = observations.owners[paths] == number, observations.stations[number].paths
         local = paths[own] - observations.first_paths[number]
-        rows, measured = (
-            (VALUES * local[:, None] + np.arange(VALUES)).ravel(),
-            heard.measured[local].ravel(),
-        )
+        rows = (VALUES * local[:, None] + np.arange(VALUES)).ravel()
+        measured = heard.measured[local].ravel()
         entries, mask = np.ix_(rows, rows), np.outer(measured, measured)
         bounds.append(np.where(mask, heard.bound[entries], 0))
         assumed.append(np.where(mask, heard.covariance[entries] + _block_diagonal(slack[own]), 0))
@@ -122,10 +149,8 @@ def _blocks(fit: Fit, pose: Poses, equations: Equations, corrections: Reals) -> 
     turns = np.broadcast_to(pose.rotations, (len(slopes), 3, 3))
     by_unknowns = problem.unknowns.jacobian(slopes, equations.paths, turns)
     if problem.observations.walls is not None:
-        routed, hit = (
-            fit.members < len(problem.routes),
-            np.full((len(slopes), MOST_REFLECTIONS), NO_WALL),
-        )
+        routed = fit.members < len(problem.routes)
+        hit = np.full((len(slopes), MOST_REFLECTIONS), NO_WALL)
         hit[routed] = problem.routes.walls[fit.members[routed]]
         is_wall = hit[:, :, None] == np.unique(hit[hit != NO_WALL])
         by_unknowns = np.dstack([by_unknowns, wall_slopes(problem, slopes, fit.members) @ is_wall])
@@ -137,37 +162,6 @@ def _blocks(fit: Fit, pose: Poses, equations: Equations, corrections: Reals) -> 
         by_values = _block_diagonal(slopes[own, :, BY_VALUES])[active.ravel()]
         blocks.append(_Block(own, residuals[own][active], by_values, by_unknowns[own][active]))
     return blocks
-
-
-def _step(
-    fit: Fit, pose: Poses, blocks: list[_Block], covariances: list[Reals]
-) -> tuple[Reals, Reals]:
-    """The step (1, P) of the pose, and the corrections that go with it."""
-    count, belief = fit.problem.unknowns.count, fit.problem.unknowns.belief(pose)
-    weights = [block.weights(own) for block, own in zip(blocks, covariances, strict=True)]
-    pull = -sum(b.by_unknowns.T @ w @ b.residuals for b, w in zip(blocks, weights, strict=True))
-    pull += np.pad(
-        (belief.information * belief.gaps)[0], (0, blocks[0].by_unknowns.shape[1] - count)
-    )
-    step = invert(_information(fit, pose, blocks, covariances)) @ pull
-    corrections = np.zeros((len(fit.members), VALUES))
-    for block, covariance, weight in zip(blocks, covariances, weights, strict=True):
-        left = block.residuals + block.by_unknowns @ step
-        corrections[block.members] = (covariance @ (block.by_values.T @ (weight @ left))).reshape(
-            -1, VALUES
-        )
-    return step[None, :count], corrections
-
-
-def _information(fit: Fit, pose: Poses, blocks: list[_Block], covariances: list[Reals]) -> Reals:
-    unknowns, prior = fit.problem.unknowns, np.ones(blocks[0].by_unknowns.shape[1])
-    belief = unknowns.belief(pose)
-    prior[: unknowns.count] = belief.information[0] * np.where(belief.stated, 1, FLAT_PRIOR)
-    prior[unknowns.biases] += fit.hold
-    information: Reals = np.diag(prior)
-    for block, covariance in zip(blocks, covariances, strict=True):
-        information += block.by_unknowns.T @ block.weights(covariance) @ block.by_unknowns
-    return information
 
 
 def _block_diagonal(blocks: Reals) -> Reals:

@@ -79,10 +79,8 @@ def _directions(problem: Problem, fitted: Reals) -> Reals:
             [each.facing[..., 0] for each in observations.stations if each.facing is not None]
         )
     for end in (STATION, DEVICE):
-        cosines, periods = (
-            observations.values[:, COLUMNS[end]],
-            observations.periods[:, COLUMNS[end]],
-        )
+        cosines = observations.values[:, COLUMNS[end]]
+        periods = observations.periods[:, COLUMNS[end]]
         cosines = cosines + periods * np.round((fitted[:, end, 1:] - cosines) / periods)
         cosines = np.where(observations.measured[:, COLUMNS[end]], cosines, fitted[:, end, 1:])
         directions[:, end] = unit_vectors(cosines, np.where(fitted[:, end, 0] < 0, -1.0, 1.0))

@@ -30,10 +30,8 @@ class Linearized:
         self, problem: Problem, poses: Poses, pairs: Pairs, grades: Integers, sight: Sight
     ) -> None:
         equations, rows = Equations(problem, poses, pairs), problem.rows
-        slopes, active = (
-            equations.slopes()[:, rows],
-            problem.claims.equations[pairs.claims][:, rows],
-        )
+        slopes = equations.slopes()[:, rows]
+        active = problem.claims.equations[pairs.claims][:, rows]
         self.poses, self._count, self.sizes = pairs.poses, len(poses), active.sum(axis=1)
 
         by_values = slopes[:, :, BY_VALUES]

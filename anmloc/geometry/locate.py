@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from anmloc.geometry import doubts, exip, remarks, search, shifts, verdict
+from anmloc.geometry import doubts, exip, remarks, search, shifts
 from anmloc.geometry.explanations import Explanation, explain, unexplained
 from anmloc.geometry.observations import Observations
 from anmloc.geometry.poses import Poses
@@ -47,9 +47,7 @@ def locate(observations: Observations) -> Geometry:
     if not observations.stations:
         return Geometry(None, [], [])
     problem = Problem.of(observations)
-    fits = search.search(problem)
-    fits += shifts.consider(problem, fits)
-    found = verdict.judge(fits) if fits else None
+    found = shifts.consider(problem, search.search(problem))
     if found is None or doubts.is_groundless(found.best):
         return Geometry(None, unexplained(problem), [doubts.why_no_fix(observations)])
 

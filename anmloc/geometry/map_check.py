@@ -81,5 +81,5 @@ def _is_strained(fit: Fit) -> bool:
     if fit.grade < misfit.MODERATE or Story.MAPPED not in fit.stories:
         return False
     problem = Problem.of(replace(fit.problem.observations, walls=None))
-    fits = search.weigh_best(problem, search.routed_starts(problem))
-    return not fits or verdict.judge(fits).best.grade < fit.grade - (fit.grade > misfit.MODERATE)
+    found = verdict.judge(search.weigh_best(problem, search.routed_starts(problem)))
+    return found is None or found.best.grade < fit.grade - (fit.grade > misfit.MODERATE)

@@ -38,7 +38,7 @@ def grade_priors(observations: Observations) -> Reals:
 def variances(observations: Observations, grade: int) -> Reals:
     """(K, 5) for tolerances, which never go below the deviations as they came."""
     widened: Reals = observations.variances + (CELL_SHARES[grade] * observations.cells) ** 2
-    return widened + LEAST_VARIANCES
+    return np.asarray(widened + LEAST_VARIANCES)
 
 
 def covariances(
@@ -60,4 +60,4 @@ def _growth(observations: Observations, paths: Integers, detours: Reals) -> Real
     near the first. Their variances grow by no more than their power has fallen.
     """
     deficits_db = np.minimum(observations.deficits_db, 100) * observations.stations[0].shared_std
-    return np.minimum(1 + detours**2, 10 ** (deficits_db[paths] / 10))
+    return np.asarray(np.minimum(1 + detours**2, 10 ** (deficits_db[paths] / 10)))

@@ -91,4 +91,4 @@ class Mixture:
 
     def _by_path(self, values: Reals) -> Reals:
         sums = np.bincount(self._cells, values, self._shape[0] * self._shape[1])
-        return sums.reshape(self._shape)
+        return sums.reshape(self._shape).astype(float, copy=False)

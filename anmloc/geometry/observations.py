@@ -107,7 +107,7 @@ class Observations:
         """(S, 3) the way each station faces, or 0 if it measures no angle and so has no front."""
         directed = np.logical_or.reduceat(self.sees[:, STATION], self.first_paths)
         facing = np.array([station.rotation[:, 0] for station in self.stations])
-        return facing * directed[:, None]
+        return np.asarray(facing * directed[:, None])
 
     @cached_property
     def axes(self) -> Reals:
@@ -200,8 +200,8 @@ class Observations:
             return np.maximum(self.first_lengths, 1.0)
         later = np.split(self.lengths - self.first_lengths[self.owners], self.first_paths[1:])
         spreads = [np.sort(own)[(len(own) + 1) // 2] if len(own) > 1 else _ROOM_M for own in later]
-        network_m = np.linalg.norm(self.positions.std(axis=0))
-        return np.maximum(spreads, max(network_m, 1.0))
+        network_m = float(np.linalg.norm(self.positions.std(axis=0)))
+        return np.asarray(np.maximum(spreads, max(network_m, 1.0)))
 
 
 def own_blocks(covariance: Reals) -> Reals:

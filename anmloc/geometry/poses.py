@@ -44,7 +44,7 @@ class Poses(Table):
 def distances(observations: Observations, positions: Reals) -> Reals:
     """(H, S) from each station."""
     offsets = positions[:, None] - observations.positions
-    return np.maximum(np.sqrt(np.vecdot(offsets, offsets)), NEAREST_M)
+    return np.asarray(np.maximum(np.sqrt(np.vecdot(offsets, offsets)), NEAREST_M))
 
 
 def excesses(observations: Observations, poses: Poses) -> Reals:

@@ -70,7 +70,7 @@ def read(observations: Observations, end: int) -> Readings:
 def deviations(observations: Observations) -> Reals:
     """(K, 2) of the cosines at each end, with the least misfit that real channels have."""
     variances = misfit.variances(observations, misfit.SLIGHT)
-    return np.sqrt(variances[:, 1:].reshape(-1, 2, 2).max(axis=2))
+    return np.asarray(np.sqrt(variances[:, 1:].reshape(-1, 2, 2).max(axis=2)))
 
 
 def unit_vectors(cosines: Reals, sides: Reals) -> Reals:

@@ -62,7 +62,7 @@ class Routes(Table):
 
     def placed(self, levels_m: Reals) -> Reals:
         """The images, with the floor and the ceiling at these heights."""
-        return self.images + np.vecdot(self.lifts, levels_m)[:, None] * UP
+        return np.asarray(self.images + np.vecdot(self.lifts, levels_m)[:, None] * UP)
 
 
 def straight(observations: Observations, paths: Integers, rays: Reals | None = None) -> Routes:
@@ -208,4 +208,5 @@ def _merged(routes: Routes) -> Routes:
     reach_m = routes.reach_m[first]
     np.minimum.at(reach_m[:, 0], group, routes.reach_m[:, 0])
     np.maximum.at(reach_m[:, 1], group, routes.reach_m[:, 1])
-    return replace(routes[first], shares=np.bincount(group, routes.shares), reach_m=reach_m)
+    shares = np.bincount(group, routes.shares).astype(float)
+    return replace(routes[first], shares=shares, reach_m=reach_m)

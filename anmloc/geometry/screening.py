@@ -28,6 +28,8 @@ WIDENING = 3.0
 SAME_START = 0.05
 # No fit moves a start so far that a claim which misses by this, as an angle, would come true.
 HOPELESS = 0.35
+# So few pairs of start and claim are fitted sooner than they are sifted.
+FEW_PAIRS = 40
 
 
 def best(problem: Problem, starts: Poses, scores: Reals, most: int = MOST_STARTS) -> Poses:
@@ -35,7 +37,8 @@ def best(problem: Problem, starts: Poses, scores: Reals, most: int = MOST_STARTS
     order = np.argsort(-scores, kind="stable")[: 20 * most]
     starts = starts[order[scores[order] > scores.max() - OUTSCORED]]
     reach = SAME_START * distances(problem.observations, starts.positions).min(axis=1)
-    left, chosen = np.ones(len(starts), bool), []
+    left = np.ones(len(starts), bool)
+    chosen: list[int] = []
     while left.any() and len(chosen) < most:
         chosen.append(row := int(left.argmax()))
         near = np.linalg.norm(starts.positions - starts.positions[row], axis=1) < reach[row]
@@ -63,6 +66,8 @@ def plausible_pairs(problem: Problem, starts: Poses, claims: Integers) -> Pairs:
     """Each start with those of these claims that a fit could make true."""
     rows, claim = all_pairs(len(starts), len(claims))
     pairs = Pairs(rows, claims[claim])
+    if len(pairs) <= FEW_PAIRS:
+        return pairs
     equations = Equations(problem, starts, pairs)
     slack = 5 * np.sqrt(misfit.variances(problem.observations, misfit.MODERATE))[equations.paths]
     misses = abs(equations.residuals) - slack

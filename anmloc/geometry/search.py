@@ -11,27 +11,25 @@ from anmloc.geometry.poses import Poses
 from anmloc.geometry.problem import Problem
 from anmloc.geometry.starts import bounces, crossings, orient, rays
 from anmloc.geometry.starts.places import Places
+from anmloc.geometry.verdict import Verdict, judge
 
 # With less log evidence than this, a fit that needs misfit may be a chance match of bounces.
 DECISIVE = 10.0
 
 
-def search(problem: Problem, to_beat: float = -np.inf) -> list[Fit]:
+def search(problem: Problem) -> Verdict | None:
     """Tries the paths whose routes are known, and the rest only if those leave some to explain."""
     observations = problem.observations
-    fits = weigh_best(problem, routed_starts(problem), to_beat)
-    if not _is_settled(problem, fits):
+    found = judge(weigh_best(problem, routed_starts(problem)))
+    if not _is_settled(problem, found):
         starts = [bounces.poses(problem)]
-        if (
-            observations.clock == "synchronized"
-            and not observations.are_given
-            and observations.count > 1
-        ):
+        may_wrap = observations.clock == "synchronized" and not observations.are_given
+        if may_wrap and observations.count > 1:
             starts.append(orient.poses(problem, rays.beyond_window(problem)))
-        fits += weigh_best(problem, Poses.join(starts), max(to_beat, best_evidence(fits)))
-    if _may_range_by_power(problem) and (not fits or verdict.judge(fits).best.spare <= 0):
-        fits += _ranged_by_power(problem)
-    return fits
+        found = judge(weigh_best(problem, Poses.join(starts), verdict.to_beat(found)), found)
+    if _may_range_by_power(problem) and (found is None or found.best.spare <= 0):
+        found = judge(_ranged_by_power(problem), found)
+    return found
 
 
 def routed_starts(problem: Problem) -> Poses:
@@ -51,11 +49,7 @@ def weigh_best(problem: Problem, starts: Poses, to_beat: float = -np.inf) -> lis
     return [fit for fit in evidence.weigh(problem, starts, pairs, to_beat) if fit.has_position]
 
 
-def best_evidence(fits: list[Fit]) -> float:
-    return max((fit.log_evidence for fit in fits), default=-np.inf)
-
-
-def _is_settled(problem: Problem, fits: list[Fit]) -> bool:
+def _is_settled(problem: Problem, found: Verdict | None) -> bool:
     """Whether too few paths are left unexplained to make up a rival without a direct path.
 
     One or two bounces may fit by chance, and serve the rival as well. With more, the rival needs
@@ -63,7 +57,7 @@ def _is_settled(problem: Problem, fits: list[Fit]) -> bool:
     """
     if not problem.observations.aims.all(axis=1).any():
         return problem.observations.clock != "synchronized" or not problem.observations.in_space
-    if not fits or not (found := verdict.judge(fits)).beats_chance:
+    if found is None or not found.beats_chance:
         return False
     if found.best.grade and found.best.log_evidence < DECISIVE:
         return False

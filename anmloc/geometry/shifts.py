@@ -18,6 +18,7 @@ from anmloc.geometry.observations import DEVICE, Observations
 from anmloc.geometry.poses import Poses
 from anmloc.geometry.problem import Problem
 from anmloc.geometry.readings import COLUMNS
+from anmloc.geometry.verdict import Verdict
 from anmloc.model.numerics import Reals, wrap
 from anmloc.model.paths import DEVICE_Y, DEVICE_Z, LENGTH, STATION_Y, STATION_Z
 
@@ -36,40 +37,39 @@ ROUGH_LOSS = 2.0
 WELL_EXPLAINED = 0.25
 
 
-def consider(problem: Problem, sound: list[Fit]) -> list[Fit]:
-    """The fits under each flaw that could rival the `sound` ones."""
-    if len(problem.strongest) < 3:
-        return []  # one path gives the pose and a second the flaw, so it takes a third to tell
-    fits: list[Fit] = []
-    best = _well_fitting(sound)
-    for flawed in _flawed(problem.observations, is_confirmed=best is not None):
-        if best is not None and best.grade == 0:
+def consider(problem: Problem, found: Verdict | None) -> Verdict | None:
+    """The verdict on a sound set-up, with the fits under each flaw that could rival it."""
+    # One path gives the pose and a second the flaw, so it takes a third to tell.
+    if len(problem.strongest) < 3 or _fits_well(found, most_grade=0):
+        return found
+    for flawed in _flawed(problem.observations, is_confirmed=_fits_well(found)):
+        fits = _fits(flawed, verdict.to_beat(found), scan=not _fits_well(found))
+        found = verdict.judge(fits, found)
+        if _fits_well(found, most_grade=0):
             break
-        to_beat = search.best_evidence(sound + fits)
-        found = search.weigh_best(flawed, _starts(flawed, scan=best is None), to_beat - ROUGH_LOSS)
-        if found and flawed.unknowns.shared:
-            # From a rough size only the coarse grades converge. The fine ones start again there.
-            coarse = [
-                fit.pose for fit in sorted(found, key=lambda fit: -fit.log_evidence) if fit.grade
-            ]
-            if coarse:
-                found += search.weigh_best(flawed, Poses.join(coarse[:2]), to_beat)
-        # A flaw that uses up the last spare equation would have fitted anything.
-        if found := [fit for fit in found if fit.spare > 0 and _has_real_size(fit)]:
-            fits += found
-            best = _well_fitting(sound + fits)
-    return fits
+    return found
 
 
-def _well_fitting(fits: list[Fit]) -> Fit | None:
-    """The winner, if it beats chance and leaves little unexplained."""
-    if not fits or not (found := verdict.judge(fits)).beats_chance:
-        return None
+def _fits_well(found: Verdict | None, most_grade: float = np.inf) -> bool:
+    """Whether the winner beats chance and leaves little unexplained."""
+    if found is None or not found.beats_chance or found.best.grade > most_grade:
+        return False
     observations = found.best.problem.observations
     powers = 10 ** (-observations.deficits_db / 10) * ~found.best.problem.priors.repeats
     powers[np.argsort(observations.deficits_db)[: len(observations.stations)]] = 0
-    left = powers[~found.best.is_member].sum()
-    return found.best if left <= WELL_EXPLAINED * powers.sum() else None
+    return bool(powers[~found.best.is_member].sum() <= WELL_EXPLAINED * powers.sum())
+
+
+def _fits(problem: Problem, to_beat: float, scan: bool) -> list[Fit]:
+    fits = search.weigh_best(problem, _starts(problem, scan), to_beat - ROUGH_LOSS)
+    # From a rough size only the coarse grades converge, so the fine ones start again from those.
+    coarse = sorted((fit for fit in fits if fit.grade), key=lambda fit: -fit.log_evidence)
+    if coarse and isinstance(problem.flaw, Shift):
+        fits += search.weigh_best(problem, Poses.join([fit.pose for fit in coarse[:2]]), to_beat)
+    if isinstance(problem.flaw, Rise):
+        fits = [fit for fit in fits if fit.pose.shifts[0] > 0]
+    # A flaw that uses up the last spare equation would have fitted anything.
+    return [fit for fit in fits if fit.spare > 0]
 
 
 def _flawed(observations: Observations, is_confirmed: bool) -> Iterator[Problem]:
@@ -106,10 +106,6 @@ def _starts(problem: Problem, scan: bool) -> Poses:
             own = search.routed_starts(Problem.of(_with_values(observations, values)))
             starts.append(replace(own, shifts=np.full(len(own), size)))
     return Poses.join(starts)
-
-
-def _has_real_size(fit: Fit) -> bool:
-    return not isinstance(fit.problem.flaw, Rise) or bool(fit.pose.shifts[0] > 0)
 
 
 def _with_values(observations: Observations, values: Reals) -> Observations:

@@ -139,7 +139,7 @@ class Mirror:
     def points(self) -> Reals:
         """(N, 3) where the bounce takes place."""
         last_leg = self._gap / (2 * np.maximum(self._incidence, 1e-9))
-        return self._far.position + last_leg[:, None] * self.at_far
+        return np.asarray(self._far.position + last_leg[:, None] * self.at_far)
 
     def slopes(self) -> Reals:
         ray, normal = self._near.ray, self._normal

@@ -114,7 +114,7 @@ class Unknowns:
         """(H,) each step's size: in radians, or as a share of the nearest station's distance."""
         nearest = distances(self._observations, poses.positions).min(axis=1)
         shares = np.linalg.norm(steps[:, self.position], axis=1) / nearest
-        return np.maximum(shares, np.linalg.norm(steps[:, self.turn], axis=1))
+        return np.asarray(np.maximum(shares, np.linalg.norm(steps[:, self.turn], axis=1)))
 
     def covariances(self, pose: Poses, covariance: Reals) -> tuple[Reals, Reals]:
         """For one pose: 3×3 of the position and of a turn about the world's axes, from P×P."""

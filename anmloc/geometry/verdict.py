@@ -30,6 +30,7 @@ class Verdict:
     """`elsewhere` marks the alternatives that differ in position, and not only in rotation.
 
     `spread` is the 3×3 scatter, about the winner, of the other fits that cannot be told from it.
+    `fits` are all that count, highest evidence first.
     """
 
     best: Fit
@@ -38,10 +39,18 @@ class Verdict:
     alternatives: list[Fit]
     elsewhere: list[bool]
     spread: Reals | None
+    fits: list[Fit]
 
 
-def judge(fits: list[Fit]) -> Verdict:
-    fits = sorted(fits, key=lambda fit: -fit.log_evidence)
+def to_beat(verdict: Verdict | None) -> float:
+    return verdict.fits[0].log_evidence if verdict else -np.inf
+
+
+def judge(fits: list[Fit], before: Verdict | None = None) -> Verdict | None:
+    """On these fits, and on those of an earlier verdict."""
+    if not fits:
+        return before
+    fits = sorted(fits + (before.fits if before else []), key=lambda fit: -fit.log_evidence)
     odds = np.exp([fit.log_evidence - fits[0].log_evidence for fit in fits])
     fits = fits[: np.count_nonzero(odds > NEGLIGIBLE)]
     positions = np.concatenate([fit.pose.positions for fit in fits])
@@ -70,6 +79,7 @@ def judge(fits: list[Fit]) -> Verdict:
         alternatives=[fits[row] for row in listed[1:]],
         elsewhere=(~place[listed[1:]]).tolist(),
         spread=_spread(positions - positions[top], weights * place, top),
+        fits=fits,
     )
 
 

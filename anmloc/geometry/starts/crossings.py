@@ -51,10 +51,8 @@ def places(problem: Problem) -> Places:
         equations = Equations(problem, poses, pairs)
         slopes = equations.slopes() * weights[:, :, None]
         jacobian = unknowns.jacobian(slopes, paths, poses.rotations[rows])
-        belief, information = (
-            unknowns.belief(poses),
-            np.add.reduceat(jacobian.mT @ jacobian, starts_at),
-        )
+        belief = unknowns.belief(poses)
+        information = np.add.reduceat(jacobian.mT @ jacobian, starts_at)
         loading = belief.information + 1e-9 * information.diagonal(0, 1, 2)
         information += loading[:, None] * np.eye(unknowns.count)
         pull = belief.information * belief.gaps
@@ -102,7 +100,7 @@ def _seeds(problem: Problem) -> Reals:
         )
     if observations.known.height_m is not None:
         seeds[:, 2] = observations.known.height_m
-    return seeds
+    return np.asarray(seeds)
 
 
 def _poses(problem: Problem, positions: Reals, anchors: Integers) -> Poses:

@@ -69,14 +69,13 @@ def in_plane(lengths: Reals, u: Reals, v: Reals) -> tuple[Integers, Reals, Reals
     with T = Σ sin(S_k − S_j)·ℓ_i·e^{jD_i} over the cyclic orders of (i, j, k).
     """
     at_station, at_device = (np.arctan2(each[..., 1], each[..., 0]) for each in (u, v))
-    apart, together = (
-        np.exp(0.5j * (at_station - at_device)),
-        np.exp(0.5j * (at_station + at_device)),
-    )
+    apart = np.exp(0.5j * (at_station - at_device))
+    together = np.exp(0.5j * (at_station + at_device))
     terms = _terms(apart, together, 2)
-    sets, biases = np.arange(lengths.shape[1]), np.zeros(lengths.shape[1])
     if len(lengths) == 4:
         sets, biases = _biases(lengths, terms, _terms(apart, together, 3))
+    else:
+        sets, biases = np.arange(lengths.shape[1]), np.zeros(lengths.shape[1])
     lengths, apart, together = lengths[:3, sets] - biases, apart[:, sets], together[:, sets]
 
     total = (terms[:, sets] * lengths).sum(axis=0)

@@ -6,6 +6,8 @@ otherwise a second path, with the direction that one of its stories predicts.
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from anmloc.geometry.claims import Story
@@ -34,18 +36,14 @@ def poses(problem: Problem, places: Places) -> Poses:
     _, tilt, roll = problem.observations.known.angles
     biases_m = biases(problem, places.positions, places.anchors, places.lengths)
     unturned = levels.with_levels(problem, Poses.at(places.positions, biases_m))
-    rows, turns = np.arange(len(places)), unturned.rotations
-    if problem.unknowns.turn.stop > problem.unknowns.turn.start:
-        if tilt is not None and roll is not None:
-            rows, turns = _about_vertical(
-                problem, places, rotations.from_angles(0.0, tilt, roll)[2]
-            )
-        else:
-            rows, turns = _from_two_paths(problem, places, unturned)
-    found = unturned[rows]
-    return Poses(
-        found.positions, held(problem, turns), found.biases_m, found.levels_m, found.shifts
-    )
+    rows: Integers
+    if problem.unknowns.turn.stop == problem.unknowns.turn.start:
+        rows, turns = np.arange(len(places)), unturned.rotations
+    elif tilt is not None and roll is not None:
+        rows, turns = _about_vertical(problem, places, rotations.from_angles(0.0, tilt, roll)[2])
+    else:
+        rows, turns = _from_two_paths(problem, places, unturned)
+    return replace(unturned[rows], rotations=held(problem, turns))
 
 
 def held(problem: Problem, turns: Reals) -> Reals:
@@ -74,9 +72,9 @@ def _about_vertical(problem: Problem, places: Places, up: Reals) -> tuple[Intege
 
 def _from_two_paths(problem: Problem, places: Places, unturned: Poses) -> tuple[Integers, Reals]:
     observations, claims, readings = problem.observations, problem.claims, problem.readings[DEVICE]
-    predicting = np.isin(claims.stories, (Story.DIRECT, Story.MAPPED, Story.BOUNCE))
-    predicting &= np.isin(claims.paths, problem.strongest[:MOST_PARTNERS])
-    predicting = np.flatnonzero(predicting & (claims.mirrored != DEVICE))
+    predicts = np.isin(claims.stories, (Story.DIRECT, Story.MAPPED, Story.BOUNCE))
+    predicts &= np.isin(claims.paths, problem.strongest[:MOST_PARTNERS])
+    predicting = np.flatnonzero(predicts & (claims.mirrored != DEVICE))
     rows, claim = all_pairs(len(places), len(predicting))
     equations = Equations(problem, unturned, Pairs(rows, predicting[claim]))
     misses = abs(equations.residuals[:, :DEVICE_Y])
@@ -86,9 +84,9 @@ def _from_two_paths(problem: Problem, places: Places, unturned: Poses) -> tuple[
     rows, partners = rows[useful], equations.paths[useful]
     toward = equations.directions[useful, DEVICE]
 
-    pair, first = np.nonzero(places.anchors[rows, None] == readings.paths)
+    pair, anchor = np.nonzero(places.anchors[rows, None] == readings.paths)
     again, second = np.nonzero(partners[pair, None] == readings.paths)
-    pair, first = pair[again], readings.directions[first[again]]
+    pair, first = pair[again], readings.directions[anchor[again]]
     cosines = np.vecdot(places.toward[rows[pair]], toward[pair])
     kept, second_local = _completed(problem, readings[second], first, cosines)
     pair, first, cosines = pair[kept], first[kept], cosines[kept]

@@ -67,6 +67,6 @@ def biases(problem: Problem, positions: Reals, anchors: Integers, lengths: Reals
     windows = observations.periods[observations.first_paths, LENGTH]
     if observations.clock == "synchronized":
         cycles = np.minimum(np.round((observations.first_lengths - ranges) / windows), 0)
-        return windows * np.where(is_own, np.round(anchored / windows), cycles)
+        return np.asarray(windows * np.where(is_own, np.round(anchored / windows), cycles))
     cycles = np.round((observations.first_lengths - ranges - anchored) / windows)
-    return anchored + windows * cycles * ~is_own
+    return np.asarray(anchored + windows * cycles * ~is_own)

@@ -17,7 +17,7 @@ from anmloc.geometry.problem import Problem
 from anmloc.geometry.routes import Routes
 from anmloc.geometry.starts.places import Places, direct_paths
 from anmloc.geometry.stories import apply, split
-from anmloc.model.numerics import Integers, Reals, wrap
+from anmloc.model.numerics import Flags, Integers, Reals, wrap
 from anmloc.model.paths import LENGTH
 
 # Second paths are drawn from this many of the strongest.
@@ -34,7 +34,7 @@ _TINY = 1e-30
 
 def places(problem: Problem) -> Places:
     observations, straight = problem.observations, _straight(problem)
-    rays = Routes.join([straight, _folded(problem)])
+    rays = straight if observations.walls is None else Routes.join([straight, _folded(problem)])
     timed = observations.measured[rays.paths, LENGTH]
     if observations.clock == "synchronized" and timed.all():
         found = [_ends(problem, rays, observations.lengths[rays.paths])]
@@ -88,7 +88,7 @@ def _ends(problem: Problem, rays: Routes, lengths: Reals) -> Places:
     return found[_is_on_leg(rays.reach_m, lengths)]
 
 
-def _is_on_leg(reach_m: Reals, lengths: Reals) -> Reals:
+def _is_on_leg(reach_m: Reals, lengths: Reals) -> Flags:
     return (lengths > reach_m[:, 0] - LEG_SLACK_M) & (lengths < reach_m[:, 1] + LEG_SLACK_M)
 
 
@@ -123,10 +123,9 @@ def _meetings(problem: Problem, rays: Routes) -> Places:
     other_lengths = np.where(on_one_clock, timed + lag, cosine * crossed - ahead)
 
     gaps = split(offsets + other_lengths[:, None] * other - lengths[:, None] * one)[0]
-    met = _is_on_leg(rays.reach_m[first], lengths) & _is_on_leg(rays.reach_m[second], other_lengths)
-    met = np.flatnonzero(
-        met & (lengths > 0) & (apart | (rays.counts[first] + rays.counts[second] > 0))
-    )
+    on_legs = _is_on_leg(rays.reach_m[first], lengths) & (lengths > 0)
+    on_legs &= _is_on_leg(rays.reach_m[second], other_lengths)
+    met = np.flatnonzero(on_legs & (apart | (rays.counts[first] + rays.counts[second] > 0)))
     met = met[np.argsort(gaps[met] / (lengths + abs(other_lengths))[met])[:MOST_MEETINGS]]
     return _ends(problem, rays[first[met]], lengths[met])
 
@@ -178,4 +177,4 @@ def _ranged(problem: Problem, straight: Routes) -> list[Places]:
 
 
 def _angle(first: Reals, second: Reals) -> Reals:
-    return np.arccos(np.clip(np.vecdot(first, second), -1, 1))
+    return np.asarray(np.arccos(np.clip(np.vecdot(first, second), -1, 1)))
