@@ -25,7 +25,7 @@ from anmloc.model.sounding import Sounding
 TOLERANCE = 0.02
 MOST_PASSES = 30
 # A pass that may yet add atoms slides briefly: their arrival will move the others anyway.
-STEPS_A_PASS = 3
+STEPS_A_PASS = 2
 # A slide ends when a step promises less than this share of the noise variance.
 SETTLED = 0.05
 # A peak is added beside stronger ones only if it is this many times what they leak into it.

@@ -18,6 +18,8 @@ from anmloc.model.sounding import Sounding
 FEW_POINTS = 128
 # An atom with less than this share of the largest energy is in a null of the beams.
 NULL_ENERGY = 1e-6
+_TAPS = np.arange(-4, 6)
+_TAP_WEIGHTS = np.linalg.inv(np.sinc((_TAPS[:, None] - _TAPS) / 2))
 
 
 @dataclass(frozen=True)
@@ -50,10 +52,12 @@ def make_grid(sounding: Sounding) -> Grid:
     energies = beams.atom_energies(_points(rx.cells), _points(tx.cells))
     least = NULL_ENERGY * float(energies.max()) + 1e-30
     inverse_norms = (np.maximum(energies, least) ** -0.5).astype(np.float32)
+    # Half a grid step turns each element's phase by this share of its slope.
     midway = [
-        each.factors(np.diag(0.5 / np.array(_padded(each.cells)))) for each in sounding.apertures
+        each.phase_slopes / (2 * np.array(_padded(each.cells))[:, None])
+        for each in sounding.apertures
     ]
-    scalloping = np.concatenate([abs(factors.mean(axis=1)) for factors in midway])
+    scalloping = np.concatenate([np.cos(phases).mean(axis=1) for phases in midway])
     return Grid(
         sounding, beams, _padded(sounding.grid_shape), places, inverse_norms, least, scalloping
     )
@@ -71,28 +75,47 @@ def delay_spectrum(grid: Grid, matched: Complexes) -> Complexes:
     return spectrum
 
 
-def polynomial(grid: Grid, planes: Complexes) -> Reals:
-    """(delays, rx points, tx points): the polynomial at some delays of `delay_spectrum`."""
+def between_delays(grid: Grid, spectrum: Complexes, delays: Reals) -> Complexes:
+    """(P, V, looks, Nr, Nt): `delay_spectrum` at delays (P, V) off the grid, each row's close.
+
+    The spectrum has two points to a cell, so a few of them give it to 0.1 %: far less work than a
+    pass over all subcarriers. The weights are those of least squares over the band.
+    """
+    points = len(spectrum)
+    taps = np.floor(delays.mean(axis=1, keepdims=True) * points).astype(int) + _TAPS
+    gaps = delays[:, :, None] * points - taps[:, None]
+    to_middle = np.exp(0.5j * TURN * (grid.sounding.grid_shape[0] - 1) / points * gaps)
+    weights = (np.sinc(gaps / 2) @ _TAP_WEIGHTS * to_middle).astype(np.complex64)
+    planes = weights @ spectrum.reshape(points, -1)[taps % points]
+    return planes.reshape(*delays.shape, *spectrum.shape[1:])
+
+
+def squared_polynomial(grid: Grid, planes: Complexes) -> Reals:
+    """(delays, points of the angles): its square at some delays of `delay_spectrum`.
+
+    Real and imaginary parts are kept apart, which makes products and squares a quarter faster.
+    """
     sounding, (delays, looks, *_) = grid.sounding, planes.shape
-    lattice = (math.prod(sounding.grid_shape[1:]), delays, looks)
-    values: Complexes = np.zeros(lattice, np.complex64)
     is_even = grid.inverse_norms.shape[-2:] == (1, 1)
     if is_even:  # There are far fewer antennas than points.
         planes = planes * grid.inverse_norms
-    values[grid.places] = planes.reshape(delays, looks, -1).transpose(2, 0, 1)
+    by_antenna = planes.reshape(delays, looks, -1).T
+    values: Reals = np.zeros((2, math.prod(sounding.grid_shape[1:]), looks, delays), np.float32)
+    values[0, grid.places], values[1, grid.places] = by_antenna.real, by_antenna.imag
     # Each turn transforms the first axis, and leaves it as the last.
     for cells, points in zip(sounding.grid_shape[1:], grid.shape[1:], strict=True):
-        lines = values.reshape(cells, -1).T
         if points <= FEW_POINTS:
-            values = lines @ _dft(points)[:cells]
+            values = values.reshape(2 * cells, -1).T @ _real_dft(cells, points)
         else:
-            values = scipy.fft.ifft(lines, points, norm="forward")
-    heights: Reals = abs(values).reshape(delays, looks, len(_points(sounding.rx.cells)), -1)
-    if not is_even:
-        heights *= grid.inverse_norms
-    if looks == 1:
-        return heights[:, 0]
-    return np.asarray(np.sqrt(np.einsum("dlrt,dlrt->drt", heights, heights)))
+            real, imaginary = values.reshape(2, cells, -1).mT
+            lines = scipy.fft.ifft(real + 1j * imaginary, points, norm="forward")
+            values = np.stack([lines.real, lines.imag])
+    parts = values.reshape(2 * looks, delays, -1)
+    squares: Reals = np.einsum("ldp,ldp->dp", parts, parts)
+    if not is_even:  # Then there is one look.
+        by_end = squares.reshape(delays, len(_points(sounding.rx.cells)), -1)
+        by_end *= grid.inverse_norms**2
+    return squares
 
 
 def _places(aperture: Aperture) -> Integers:
@@ -119,3 +142,11 @@ def _dft(points: int) -> Complexes:
     steps = np.arange(points)
     matrix: Complexes = np.exp(1j * TURN / points * np.outer(steps, steps)).astype(np.complex64)
     return matrix
+
+
+@lru_cache(maxsize=16)
+def _real_dft(cells: int, points: int) -> Reals:
+    """(2, 2·cells, points): from real parts and then imaginary ones, to each of the two."""
+    matrix = _dft(points)[:cells]
+    both = np.vstack([matrix, 1j * matrix])
+    return np.stack([both.real, both.imag])

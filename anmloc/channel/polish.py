@@ -6,10 +6,10 @@ from functools import cache
 
 import numpy as np
 
-from anmloc.channel.grid import Grid
-from anmloc.model.gram import correlate
+from anmloc.channel.grid import Grid, between_delays
+from anmloc.model.blocks import blocks
+from anmloc.model.gram import beamform
 from anmloc.model.numerics import Complexes, Integers, Reals
-from anmloc.model.sounding import Factors
 
 MOST_STEPS = 8
 # In grid steps: the distance between a stencil's points, and the longest step along a direction.
@@ -18,19 +18,17 @@ SPACING, LONGEST_STEP = 0.05, 0.5
 REACHED = 0.005
 
 
-def polish(grid: Grid, matched: Complexes, starts: Reals, level: float) -> tuple[Reals, Reals]:
+def polish(grid: Grid, spectrum: Complexes, starts: Reals, level: float) -> tuple[Reals, Reals]:
     """The tops and their heights, by Newton's method on the logarithm over small stencils.
 
     Those that stay well under `level` get a single step.
     """
     axes, spacing = len(grid.shape), SPACING / np.array(grid.shape)
     offsets = [_stencil(len(spacing[own])) * spacing[own] for own in grid.sounding.axes]
-    pairs = zip(grid.sounding.apertures, offsets, strict=True)
-    shifts = Factors(*(aperture.factors(own).astype(np.complex64) for aperture, own in pairs))
     tops, heights = starts.copy(), np.zeros(len(starts))
     moving, trials = np.arange(len(starts)), starts
     for _ in range(MOST_STEPS):
-        values = _on_stencils(grid, matched, trials, offsets, shifts) + 1e-30
+        values = _on_stencils(grid, spectrum, trials, offsets) + 1e-30
         steps, rises = _newton_steps(np.log(values) @ _finite_differences(axes), axes)
         here, ahead = values[:, values.shape[1] // 2], trials + steps * spacing
         is_higher = here > heights[moving]
@@ -54,15 +52,18 @@ def _newton_steps(derivatives: Reals, axes: int) -> tuple[Reals, Reals]:
     return np.matvec(directions, steps), rises
 
 
-def _on_stencils(
-    grid: Grid, matched: Complexes, centres: Reals, offsets: list[Reals], shifts: Factors
-) -> Reals:
-    """(P, 3^D): the polynomial around each centre. `shifts` are the factors of `offsets`."""
-    _, rx, tx = grid.sounding.axes
-    pairs = zip(grid.sounding.factors(centres), shifts, strict=True)
-    variants = Factors(*(factor.astype(np.complex64)[:, None] * shift for factor, shift in pairs))
-    at_rx, at_tx = centres[:, None, rx] + offsets[1], centres[:, None, tx] + offsets[2]
-    return grid.heights(correlate(variants, matched), at_rx, at_tx).reshape(len(centres), -1)
+def _on_stencils(grid: Grid, spectrum: Complexes, centres: Reals, offsets: list[Reals]) -> Reals:
+    """(P, 3^D): the polynomial around each centre, at each aperture's `offsets`."""
+    sounding = grid.sounding
+    delays, at_rx, at_tx = (
+        centres[:, None, own] + around for own, around in zip(sounding.axes, offsets, strict=True)
+    )
+    rx, tx = sounding.rx.rough_factors(-at_rx), sounding.tx.rough_factors(-at_tx)
+    correlations = [
+        beamform(between_delays(grid, spectrum, delays[some, :, 0]), rx[some], tx[some])
+        for some in blocks(len(centres), 4 * spectrum[0].size)
+    ]
+    return grid.heights(np.concatenate(correlations), at_rx, at_tx).reshape(len(centres), -1)
 
 
 @cache

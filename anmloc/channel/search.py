@@ -8,12 +8,14 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
-from anmloc.channel.grid import Grid, delay_spectrum, polynomial
+from anmloc.channel.grid import Grid, delay_spectrum, squared_polynomial
 from anmloc.channel.polish import polish
 from anmloc.model.blocks import blocks
+from anmloc.model.gram import beamform
 from anmloc.model.numerics import Complexes, Integers, Reals
 
 # One pass reports peaks down to this share of the highest. Weaker ones wait for the next.
@@ -29,8 +31,8 @@ CLEARLY_ABOVE = 1.3
 LIKELY_DELAYS, LIKELY_POINTS = 1 / 24, 1 << 15
 MOST_PEAKS = 64
 _MOST_CANDIDATES = 512
-_MOST_POINTS_A_BLOCK = 2048
-_NEIGHBOURS = np.array([-1, 0, 1])
+_MOST_POINTS_A_BLOCK = 4096
+_NEIGHBOURS, _WITHIN_A_CELL = np.arange(-1, 2), np.arange(-2, 3)
 
 
 @dataclass(frozen=True)
@@ -65,12 +67,11 @@ def find_peaks(grid: Grid, matched: Complexes, level: float) -> Peaks:
 def widening(grid: Grid, matched: Complexes, level: float, delays: Reals) -> Iterator[Peaks]:
     """The peaks around and above `level`, from the residual's `Sounding.match`, highest first.
 
-    First come those at the likely delays, which are the strongest and the given ones, and last
-    those of the whole grid. Unless one is clearly above `level`, the heights are exact.
+    First come those at the likely delays, which are the strongest and those near the given ones,
+    and last those of the whole grid. Unless one is clearly above `level`, the heights are exact.
     """
-    matched = matched.astype(np.complex64, copy=False)
-    level = min(level, 1e30)  # within single precision
-    spectrum, found = delay_spectrum(grid, matched), []
+    level = min(level, 1e15)  # Its square is within single precision.
+    spectrum, found = delay_spectrum(grid, matched.astype(np.complex64, copy=False)), []
     for part in _likely_and_rest(grid, spectrum, delays):
         peaks = _along_delay(grid, spectrum, _scan(grid, spectrum, part, level))
         if peaks.top > CLEARLY_ABOVE * level:
@@ -80,7 +81,7 @@ def widening(grid: Grid, matched: Complexes, level: float, delays: Reals) -> Ite
             if not any(each.top > INTERPOLATION_MARGIN * level for each in found):
                 close = max(close, 1)
             if len(starts := peaks.highest(min(close, 2 * MOST_PEAKS)).frequencies):
-                found.append(Peaks(*polish(grid, matched, starts, level)))
+                found.append(Peaks(*polish(grid, spectrum, starts, level)))
         yield Peaks.joined(grid, found).highest(MOST_PEAKS)
 
 
@@ -91,41 +92,60 @@ def _likely_and_rest(grid: Grid, spectrum: Complexes, delays: Reals) -> list[Int
     likely = np.zeros(points, bool)
     least = LIKELY_POINTS // (grid.sounding.looks * math.prod(grid.shape[1:]))
     likely[order[: max(math.ceil(LIKELY_DELAYS * points), least)]] = True
-    likely[(np.rint(delays[:, None] * points).astype(int) + _NEIGHBOURS) % points] = True
+    likely[(np.rint(delays[:, None] * points).astype(int) + _WITHIN_A_CELL) % points] = True
     return [order] if likely.mean() > 0.5 else [order[likely[order]], order[~likely[order]]]
 
 
 def _scan(grid: Grid, spectrum: Complexes, delays: Integers, level: float) -> Peaks:
-    """Peaks over the angles, at these of the grid's delays, that may reach `level` in between."""
-    floor, found = float(level * GRID_MARGIN * grid.scalloping.prod()), []
-    for block in blocks(len(delays), grid.sounding.looks * math.prod(grid.shape[1:]), 2):
-        heights = polynomial(grid, spectrum[delays[block]])
-        top = float(heights.max())
-        floor = max(floor, DYNAMIC_RANGE * top)
-        if top > floor:
-            found.append(_local_maxima(grid, delays[block], heights.ravel(), floor))
-    peaks = Peaks.joined(grid, found)
+    """Peaks over the angles, at these of the grid's delays, that may reach `level` in between.
+
+    The highest is among them however low it is.
+    """
+    plane, found = math.prod(grid.shape[1:]), []
+    floor, highest = float(level * GRID_MARGIN * grid.scalloping.prod()) ** 2, 0.0
+    for block in blocks(len(delays), grid.sounding.looks * plane, 4):
+        squares = squared_polynomial(grid, spectrum[delays[block]]).ravel()
+        top = float(squares.max())
+        highest = max(highest, top)
+        least = min(max(floor, DYNAMIC_RANGE**2 * highest), INTERPOLATION_MARGIN**2 * highest)
+        if top > least:
+            points, heights = _local_maxima(grid, squares, least)
+            found.append((points + block.start * plane, heights))
+    if not found:
+        return Peaks.joined(grid, [])
+    points, heights = (np.concatenate(each, axis=-1) for each in zip(*found, strict=True))
+    rows, *places = np.unravel_index(points, (len(delays), *grid.shape[1:]))
+    centre, (below, above) = heights[0], np.split(heights[1:], 2)
+    shifts, rises = _parabola(below, centre, above)
+    steps = np.array([delays[rows], *places], float)
+    steps[1:] += shifts
+    peaks = Peaks(steps.T / grid.shape, centre * rises.prod(axis=0))
     least = max(level * INTERPOLATION_MARGIN * grid.scalloping[0], DYNAMIC_RANGE * peaks.top)
     return peaks.highest(_MOST_CANDIDATES, min(least, INTERPOLATION_MARGIN * peaks.top))
 
 
-def _local_maxima(grid: Grid, delays: Integers, heights: Reals, floor: float) -> Peaks:
-    """Points above `floor` and above their neighbours in angle, moved to their parabolas' tops."""
-    points = np.flatnonzero(heights > floor)
+def _local_maxima(grid: Grid, squares: Reals, floor: float) -> tuple[Integers, Reals]:
+    """The points above `floor` and above their neighbours in angle.
+
+    Also gives rows of heights: theirs, one step down each axis, and one step up.
+    """
+    points = np.flatnonzero(squares > floor)
     if len(points) > _MOST_POINTS_A_BLOCK:
-        points = points[np.argpartition(-heights[points], _MOST_POINTS_A_BLOCK)]
+        points = points[np.argpartition(-squares[points], _MOST_POINTS_A_BLOCK)]
         points = points[:_MOST_POINTS_A_BLOCK]
-    shape = len(delays), *grid.shape[1:]
-    places = np.array(np.unravel_index(points, shape))
-    lasts = np.array(shape[1:], int)[:, None] - 1
-    strides = np.array([math.prod(shape[axis:]) for axis in range(2, len(shape) + 1)], int)[:, None]
-    below = heights[points + strides * np.where(places[1:] == 0, lasts, -1)]
-    above = heights[points + strides * np.where(places[1:] == lasts, -lasts, 1)]
-    peaked = np.flatnonzero((heights[points] >= np.maximum(below, above)).all(axis=0))
-    centre, places = heights[points[peaked]], places[:, peaked]
-    shifts, rises = _parabola(below[:, peaked], centre, above[:, peaked])
-    places = np.vstack([delays[places[0]], places[1:] + shifts])
-    return Peaks(places.T / np.array(grid.shape), centre * rises.prod(axis=0))
+    strides, periods = _neighbourhood(grid.shape[1:])
+    within = points % periods
+    around = squares[points - within + (within + strides) % periods]
+    peaked = around[0] >= around.max(axis=0)
+    return points[peaked], np.sqrt(around[:, peaked])
+
+
+@lru_cache(maxsize=16)
+def _neighbourhood(shape: tuple[int, ...]) -> tuple[Integers, Integers]:
+    """The steps to a point itself and its neighbours in a flat array, and where each wraps."""
+    periods = [math.prod(shape[axis:]) for axis in range(len(shape))]
+    strides = np.array(periods, int) // np.array(shape, int)
+    return np.r_[0, -strides, strides][:, None], np.array([1, *periods, *periods])[:, None]
 
 
 def _along_delay(grid: Grid, spectrum: Complexes, candidates: Peaks) -> Peaks:
@@ -134,11 +154,10 @@ def _along_delay(grid: Grid, spectrum: Complexes, candidates: Peaks) -> Peaks:
         return candidates
     sounding, frequencies, points = grid.sounding, candidates.frequencies, grid.shape[0]
     _, at_rx, at_tx = (frequencies[:, None, own] for own in sounding.axes)
-    rx, tx = sounding.rx.factors(-at_rx), sounding.tx.factors(-at_tx)
-    rx, tx = rx.astype(np.complex64)[:, None, None], tx.astype(np.complex64).mT[:, None, None]
+    rx, tx = sounding.rx.rough_factors(-at_rx), sounding.tx.rough_factors(-at_tx)
     delays = (np.rint(frequencies[:, :1] * points).astype(int) + _NEIGHBOURS) % points
     runs = blocks(len(delays), spectrum[0].size)
-    values = np.concatenate([rx[some] @ spectrum[delays[some]] @ tx[some] for some in runs])
+    values = np.concatenate([beamform(spectrum[delays[some]], rx[some], tx[some]) for some in runs])
     below, centre, above = grid.heights(values, at_rx, at_tx).reshape(-1, 3).T
     peaked = centre >= np.maximum(below, above)
     shifts, rises = _parabola(below[peaked], centre[peaked], above[peaked])

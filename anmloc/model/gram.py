@@ -34,10 +34,16 @@ def correlate(variants: Factors, matched: Complexes) -> Complexes:
     flat, parts = matched.reshape(len(matched), -1), []
     for some in blocks(len(delay), delay.shape[1] * flat.shape[1], _PLANE_BLOCKS):
         planes = delay[some].reshape(-1, len(flat)) @ flat
-        lines = planes.reshape(len(tx[some]), -1, tx.shape[2]) @ tx[some].mT
-        lines = lines.reshape(len(lines), delay.shape[1], *matched.shape[1:3], tx.shape[1])
-        parts.append(rx[some, None, None] @ lines)
+        planes = planes.reshape(-1, delay.shape[1], *matched.shape[1:])
+        parts.append(beamform(planes, rx[some], tx[some]))
     return np.concatenate(parts)
+
+
+def beamform(planes: Complexes, rx: Complexes, tx: Complexes) -> Complexes:
+    """From (K, V, looks, Nr, Nt) and weights (K, A, Nr) and (K, B, Nt) to (K, V, looks, A, B)."""
+    lines = planes.reshape(len(planes), -1, tx.shape[2]) @ tx.mT
+    beams: Complexes = rx[:, None, None] @ lines.reshape(*planes.shape[:4], tx.shape[1])
+    return beams
 
 
 def path_energies(sounding: Sounding, frequencies: Reals, gains: Complexes) -> Reals:

@@ -33,7 +33,7 @@ def solve_positive(matrix: Any, vector: Any) -> Any:
 def solve_by_look(matrices: Any, vectors: Any) -> Any:
     """For vectors (looks, K) and matrices (looks, K, K), or (1, K, K) if all looks share one."""
     if len(matrices) == 1:
-        return np.linalg.solve(matrices[0], vectors.T).T
+        return solve_positive(matrices[0], vectors.T).T
     return np.linalg.solve(matrices, vectors[:, :, None])[:, :, 0]
 
 
