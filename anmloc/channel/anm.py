@@ -8,7 +8,7 @@ import numpy as np
 
 from anmloc.channel import clusters, frank_wolfe, hidden, interference, likelihood, warnings
 from anmloc.channel.estimate import Estimate, Options, no_paths
-from anmloc.channel.fit import Fit, Problem
+from anmloc.channel.fit import Fit, Problem, place
 from anmloc.channel.thresholds import path_threshold
 from anmloc.model.numerics import Complexes
 from anmloc.model.sounding import Sounding
@@ -29,9 +29,13 @@ def estimate(sounding: Sounding, samples: Complexes, options: Options) -> Estima
 def finish(problem: Problem, solution: frank_wolfe.Solution, options: Options) -> Estimate:
     """The paths that the atomic-norm problem's solution leads to."""
     sounding = problem.sounding
-    if solution.fit is not None:
-        found = _refined(problem, solution.fit, solution, options)
-    elif solution.interfered:
+    if solution.fit is not None and not solution.smeared:
+        variance, threshold = solution.noise_variance, path_threshold(sounding)
+        refined = likelihood.refine(problem, solution.fit, variance, threshold)
+        if _was_crowded_out(solution, refined.fit):
+            solution, refined = _continued(problem, solution, refined, options.noise_variance)
+        found = _as_paths(problem, refined, solution, options)
+    elif solution.interfered or solution.smeared:
         found = no_paths(sounding, solution.noise_variance, warnings.PILOT_MISMATCH)
     else:
         found = no_paths(sounding, solution.noise_variance)
@@ -44,12 +48,38 @@ def finish(problem: Problem, solution: frank_wolfe.Solution, options: Options) -
     )
 
 
-def _refined(
-    problem: Problem, fit: Fit, solution: frank_wolfe.Solution, options: Options
+def _was_crowded_out(solution: frank_wolfe.Solution, refined: Fit) -> bool:
+    """Whether the search ended short because of atoms that only the penalty needed.
+
+    Under a small λ, the least atomic norm of two paths within a cell can take any number of atoms.
+    """
+    surplus = solution.fit is not None and solution.fit.count >= 2 * refined.count
+    return surplus and not solution.converged
+
+
+def _continued(
+    problem: Problem, first: frank_wolfe.Solution, refined: likelihood.Refined, given: float | None
+) -> tuple[frank_wolfe.Solution, likelihood.Refined]:
+    """Solves the problem again for what the refined paths leave, so that none is missed."""
+    sounding, fit = problem.sounding, refined.fit
+    variance = frank_wolfe.believed(problem, given, fit.noise_variance(problem))
+    left = Problem.of(sounding, fit.residual(problem).astype(complex))
+    rest = frank_wolfe.minimize(left, problem.working_variance(variance))
+    if rest.fit is not None:
+        atoms = np.vstack([fit.frequencies, rest.fit.frequencies])[: problem.most_paths]
+        both = place(problem, atoms, fit).refitted()
+        refined = likelihood.refine(problem, both, variance, path_threshold(sounding))
+    steps = first.iterations + rest.iterations
+    whole = replace(rest, noise_variance=variance, objective=first.objective, iterations=steps)
+    return whole, refined
+
+
+def _as_paths(
+    problem: Problem, refined: likelihood.Refined, solution: frank_wolfe.Solution, options: Options
 ) -> Estimate:
     sounding, variance, given = problem.sounding, solution.noise_variance, options.noise_variance
     threshold, findings = path_threshold(sounding), []
-    fit, step, steps = likelihood.refine(problem, fit, variance, threshold)
+    fit, step, steps = refined
     if solution.interfered:
         findings.append(warnings.RESIDUAL_STRUCTURE)
     if options.num_paths is not None and options.num_paths != fit.count:

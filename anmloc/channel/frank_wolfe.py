@@ -13,7 +13,7 @@ import numpy as np
 from anmloc.channel import search
 from anmloc.channel.fit import NOISE_FLOOR, Fit, Problem, norm_over_looks, place
 from anmloc.channel.grid import Grid, make_grid
-from anmloc.channel.interference import stands_out
+from anmloc.channel.interference import is_plainly_smeared, stands_out
 from anmloc.channel.shrinkage import shrink
 from anmloc.channel.slide import Damping, advance, propose
 from anmloc.channel.thresholds import detection_threshold
@@ -36,7 +36,11 @@ UNDERSTATED_NOISE = 2.0
 
 @dataclass(frozen=True)
 class Solution:
-    """`certificate` is the dual polynomial's peak over λ. `fit` is None without any atom."""
+    """`certificate` is the dual polynomial's peak over λ. `fit` is None without any atom.
+
+    interfered: the peaks that are left do not stand out of the noise in their own beams
+    smeared:    the atoms so far show wrong pilots, so the search went no further
+    """
 
     fit: Fit | None
     noise_variance: float
@@ -45,6 +49,7 @@ class Solution:
     converged: bool
     iterations: int
     interfered: bool
+    smeared: bool
 
 
 def minimize(problem: Problem, noise_variance: float | None) -> Solution:
@@ -73,8 +78,10 @@ def passes(problem: Problem, noise_variance: float | None) -> Iterator[Solution]
             converged=is_optimal and (fit is None or _is_stationary(fit, penalty)),
             iterations=iterations,
             interfered=look.rejected and not len(look.fresh),
+            smeared=not is_optimal and fit is not None and is_plainly_smeared(problem, fit),
         )
-        if solution.converged or not passes_left or not (is_optimal or len(look.fresh)):
+        is_stuck = solution.smeared or not (is_optimal or len(look.fresh))
+        if solution.converged or is_stuck or not passes_left:
             break
         if fit is not None:
             yield solution

@@ -53,12 +53,22 @@ def _beam_noise(sounding: Sounding, residual: Complexes, frequencies: Reals) -> 
     return Beams(sounding).powers(residual, sounding.factors(frequencies).rx)
 
 
+def is_plainly_smeared(problem: Problem, fit: Fit) -> bool:
+    """`is_smeared` for atoms that are not yet paths. Twice as many are asked, as some are twins."""
+    energies, least = fit.amplitudes**2, 2 * SMEAR_PATHS
+    return is_smeared(problem.sounding, fit.frequencies, energies, problem.energy, least)
+
+
 def is_smeared(
-    sounding: Sounding, frequencies: Reals, snr: Reals, total_snr: float = np.inf
+    sounding: Sounding,
+    frequencies: Reals,
+    snr: Reals,
+    total_snr: float = np.inf,
+    least: int = SMEAR_PATHS,
 ) -> bool:
     """Whether the strongest path has like ones all around one aperture's axes, which agree with it
     on all others. No room does that; pilots with wrong phases along that aperture do."""
-    if len(snr) < SMEAR_PATHS:
+    if len(snr) < least:
         return False
     # Atoms that cancel each other can each hold more energy than the samples do.
     strong = snr > SMEAR_RANGE * min(snr.max(), total_snr)
@@ -70,6 +80,6 @@ def is_smeared(
             continue
         lines = np.sort(offsets[others.all(axis=1), own], axis=0)
         gaps = np.diff(lines, axis=0, append=lines[:1] + 1)
-        if len(lines) >= SMEAR_PATHS and gaps.max() < SMEAR_GAP:
+        if len(lines) >= least and gaps.max() < SMEAR_GAP:
             return True
     return False

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from anmloc.channel import search
@@ -26,8 +28,16 @@ APART, SAFE = 0.3, 4.0
 FIRST_ORDER = 6.0
 
 
-def refine(problem: Problem, fit: Fit, variance: float, threshold: float) -> tuple[Fit, Step, int]:
-    """The fit of the atoms that pass a likelihood-ratio test, its last step, and the steps taken.
+class Refined(NamedTuple):
+    """A fit without a penalty, the step that would come next, and the steps taken."""
+
+    fit: Fit
+    step: Step
+    steps: int
+
+
+def refine(problem: Problem, fit: Fit, variance: float, threshold: float) -> Refined:
+    """The fit of the atoms that pass a likelihood-ratio test.
 
     The test asks whether the residual's energy grows by `threshold` noise variances without it.
     It comes first, since surplus atoms would creep for long once the penalty is gone.
@@ -46,27 +56,29 @@ def refine(problem: Problem, fit: Fit, variance: float, threshold: float) -> tup
         if _loses_more(problem, fewer, fit, worth):
             break
         fit, step = fewer, fewer_step
-    return fit, step, steps
+    return Refined(fit, step, steps)
 
 
-def settle(problem: Problem, fit: Fit, variance: float) -> tuple[Fit, Step, int]:
-    """Slides without a penalty. Also gives the step that would come next, and the steps taken."""
+def settle(problem: Problem, fit: Fit, variance: float) -> Refined:
+    """Slides without a penalty."""
     fit, damping = fit.refitted(), Damping()
     step = propose(fit, 0.0, damping)
     for steps in range(MOST_STEPS):
-        if step.decrease < SETTLED * variance:
-            return fit, step, steps
         before = fit.objective(problem, 0.0)
+        # Without noise, what passed for it was the atoms' own misfit, and falls with each step.
+        variance = min(variance, problem.noise_variance(2 * before, fit.count))
+        if step.decrease < SETTLED * variance:
+            return Refined(fit, step, steps)
         moved, damping = advance(problem, fit, 0.0, step, damping)
         if moved is None:
             break
         fit, step = moved, propose(moved, 0.0, damping)
         if before - fit.objective(problem, 0.0) < STALLED * variance:
             break
-    return fit, step, steps + 1
+    return Refined(fit, step, steps + 1)
 
 
-def with_count(problem: Problem, fit: Fit, variance: float, count: int) -> tuple[Fit, Step, int]:
+def with_count(problem: Problem, fit: Fit, variance: float, count: int) -> Refined:
     """Drops the least needed atoms, or adds the residual's highest peaks, to get `count`."""
     while fit.count > count:
         fewer = fit.select(np.argsort(-_removal_losses(fit, variance))[:-1])
