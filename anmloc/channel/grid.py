@@ -86,7 +86,7 @@ def between_delays(grid: Grid, spectrum: Complexes, delays: Reals) -> Complexes:
     gaps = delays[:, :, None] * points - taps[:, None]
     to_middle = np.exp(0.5j * TURN * (grid.sounding.grid_shape[0] - 1) / points * gaps)
     weights = (np.sinc(gaps / 2) @ _TAP_WEIGHTS * to_middle).astype(np.complex64)
-    planes = weights @ spectrum.reshape(points, -1)[taps % points]
+    planes: Complexes = weights @ spectrum.reshape(points, -1)[taps % points]
     return planes.reshape(*delays.shape, *spectrum.shape[1:])
 
 
