@@ -39,6 +39,11 @@ class Grid:
     least_energy: float
     scalloping: Reals
 
+    def beam_weights(self, at_rx: Reals, at_tx: Reals) -> tuple[Complexes, Complexes]:
+        """The conjugate factors of both arrays, in the spectrum's precision."""
+        rx, tx = self.sounding.rx.factors(-at_rx), self.sounding.tx.factors(-at_tx)
+        return rx.astype(np.complex64), tx.astype(np.complex64)
+
     def heights(self, correlations: Complexes, at_rx: Reals, at_tx: Reals) -> Reals:
         """The polynomial from (P, delays, looks, A, B), at frequencies (P, A, d) and (P, B, d)."""
         energies = np.maximum(self.beams.atom_energies(at_rx, at_tx), self.least_energy)

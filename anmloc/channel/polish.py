@@ -58,7 +58,7 @@ def _on_stencils(grid: Grid, spectrum: Complexes, centres: Reals, offsets: list[
     delays, at_rx, at_tx = (
         centres[:, None, own] + around for own, around in zip(sounding.axes, offsets, strict=True)
     )
-    rx, tx = sounding.rx.rough_factors(-at_rx), sounding.tx.rough_factors(-at_tx)
+    rx, tx = grid.beam_weights(at_rx, at_tx)
     correlations = [
         beamform(between_delays(grid, spectrum, delays[some, :, 0]), rx[some], tx[some])
         for some in blocks(len(centres), 4 * spectrum[0].size)

@@ -154,7 +154,7 @@ def _along_delay(grid: Grid, spectrum: Complexes, candidates: Peaks) -> Peaks:
         return candidates
     sounding, frequencies, points = grid.sounding, candidates.frequencies, grid.shape[0]
     _, at_rx, at_tx = (frequencies[:, None, own] for own in sounding.axes)
-    rx, tx = sounding.rx.rough_factors(-at_rx), sounding.tx.rough_factors(-at_tx)
+    rx, tx = grid.beam_weights(at_rx, at_tx)
     delays = (np.rint(frequencies[:, :1] * points).astype(int) + _NEIGHBOURS) % points
     runs = blocks(len(delays), spectrum[0].size)
     values = np.concatenate([beamform(spectrum[delays[some]], rx[some], tx[some]) for some in runs])

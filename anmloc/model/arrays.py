@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,8 +9,6 @@ from functools import cached_property
 import numpy as np
 
 from anmloc.model.numerics import TURN, Complexes, Flags, Integers, Reals
-
-_MANY_ELEMENTS = 128
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,31 +75,8 @@ class Aperture:
 
     def factors(self, frequencies: Reals) -> Complexes:
         """From (…, d) to (…, elements), without `response`."""
-        if self.axes == 1 and self.elements >= _MANY_ELEMENTS:
-            return self._from_tables(frequencies)
         factors: Complexes = np.exp(1j * (frequencies @ self.phase_slopes))
         return factors
-
-    def rough_factors(self, frequencies: Reals) -> Complexes:
-        """`factors` in single precision, in which sines are ten times as fast."""
-        phases = (frequencies @ self.phase_slopes).astype(np.float32)
-        factors = np.empty(phases.shape, np.complex64)
-        factors.real, factors.imag = np.cos(phases), np.sin(phases)
-        return factors
-
-    def _from_tables(self, frequencies: Reals) -> Complexes:
-        """`factors` of a long line, as products of a coarse and a fine one: 2√N exponentials."""
-        width = math.isqrt(self.cells[0]) + 1
-        turns = -1j * TURN * frequencies
-        fine = np.exp(turns * np.arange(width))
-        coarse = np.exp(turns * (width * np.arange(width) - self.centre))
-        rows, columns = self._table_places
-        factors: Complexes = coarse.take(rows, -1) * fine.take(columns, -1)
-        return factors
-
-    @cached_property
-    def _table_places(self) -> tuple[Integers, Integers]:
-        return np.divmod(self.steps[:, 0], math.isqrt(self.cells[0]) + 1)
 
     def response_on(self, subcarriers: slice) -> Complexes | None:
         if self.response is None or not self.varies_over_band:

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from anmloc.model import blocks, fisher
-from anmloc.model.arrays import Aperture
 from anmloc.model.beams import Beams
 from anmloc.model.gram import correlate, derivative_gram, gram, path_energies
 from model.soundings import KINDS, atoms, gaussian, make
@@ -109,13 +108,3 @@ def test_bounds_treat_the_gains_as_unknown(sounding, frequencies, rng):
     )
     got = fisher.parameter_covariance(products, gains, 1e-8)[:COUNT, :COUNT]
     close(got, to_amplitudes @ expected[moduli, moduli] @ to_amplitudes.T)
-
-
-@pytest.mark.parametrize(
-    "steps", [np.arange(5), np.arange(144), np.r_[:1500:3, 1700:3277]], ids=len
-)
-def test_factors_of_short_and_long_lines(steps, rng):
-    line, frequencies = Aperture(steps[:, None]), rng.uniform(-2, 2, (3, 2, 1))
-    expected = np.exp(-2j * np.pi * frequencies * (steps - steps.mean()))
-    np.testing.assert_allclose(line.factors(frequencies), expected, atol=1e-10)
-    np.testing.assert_allclose(line.rough_factors(frequencies), expected, atol=1e-6 * len(steps))
