@@ -27,7 +27,7 @@ _DEFAULTS: dict[str, dict[str, Any]] = {
         "jobs": None,
         "output": Path(),
     },
-    "speed": {"methods": _METHODS, "seed": 0, "cases": _CASES, "captures": 100, "repeats": 2},
+    "speed": {"methods": _METHODS, "seed": 0, "cases": _CASES, "captures": 20, "repeats": 2},
     "service": {},
 }
 
@@ -77,7 +77,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="CASE",
         help=f"{', '.join(_CASES)} (default: all)",
     )
-    speed("--captures", type=_integer(1), metavar="N", help="of each case (default: 100)")
+    speed("--captures", type=_integer(1), metavar="N", help="of each case (default: 20)")
     speed("--repeats", type=_integer(1), metavar="N", help="of each capture (default: 2)")
 
 
