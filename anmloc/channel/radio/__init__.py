@@ -16,7 +16,7 @@ from typing import NamedTuple
 from anmloc.channel import anm, frank_wolfe, warnings
 from anmloc.channel.estimate import Estimate, Options, no_paths
 from anmloc.channel.fit import Problem
-from anmloc.channel.radio import errors, factors, findings, leftovers, pursuit
+from anmloc.channel.radio import errors, factors, findings, leftovers, pursuit, unresolved
 from anmloc.channel.radio.account import Account, through
 from anmloc.channel.radio.axes import axes_of
 from anmloc.channel.radio.findings import SUBCARRIER_ORDER, Names
@@ -25,6 +25,9 @@ from anmloc.model.numerics import Complexes, Integers
 from anmloc.model.sounding import Sounding
 
 __all__ = ["SUBCARRIER_ORDER", "Names", "estimate"]
+
+# A plain search is cheap up to this many atoms, so no rival is asked to cut it short.
+MANY_ATOMS = 12
 
 
 class _Rival(NamedTuple):
@@ -53,7 +56,11 @@ def estimate(
     for solution in _passes(plain, options):
         if solution.fit is not None:
             so_far = Account((), plain, solution.fit, plain.size)
+            if unresolved.is_cluster(so_far):
+                return unresolved.as_one_path(so_far)
             watch.atoms(so_far)
+            if so_far.fit.count < MANY_ATOMS:
+                continue
             # More atoms would only raise the plain account's price further.
             if watch.sign and (other := rival()) and other.account.dominates(so_far):
                 return other.estimate and _told(other.estimate, other.account, names)

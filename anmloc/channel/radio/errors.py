@@ -14,7 +14,7 @@ from anmloc.model.numerics import TURN, Reals, wrap
 # Beyond this deviation of phases that are unrelated from index to index, the line that fits them
 # best may be whole turns away from the true one. The shift is then anything.
 LOST_RAD = 0.6
-_ANY_SHIFT = 1 / 12  # the variance of a uniform draw from one cycle
+ANY_SHIFT = 1 / 12  # the variance of a uniform draw from one cycle
 
 
 def roughness_rad(factor: Factor) -> float:
@@ -40,7 +40,7 @@ def common_variances(account: Account) -> Reals:
         axis, columns = factor.axis, list(factor.axis.columns)
         variances[0] += factor.delay.values.var() / axis.size
         if axis.positions.size and roughness_rad(factor) > LOST_RAD:
-            variances[columns] += _ANY_SHIFT
+            variances[columns] += ANY_SHIFT
         elif axis.positions.size:
             places = axis.positions[factor.live]
             leverage = TURN**2 * len(places) * places.var(axis=0)

@@ -74,6 +74,16 @@ def of_copies(copies: Copies, sounding: Sounding, names: Names) -> Finding:
     )
 
 
+def of_cluster(outside: float) -> Finding:
+    return Finding(
+        "unresolved_multipath",
+        "The band and the arrays are too small to separate this channel's paths. They were taken "
+        f"as one, in the strongest beam, and the {outside:.0%} of the power that lies outside that "
+        "beam widened the ellipse. Use more bandwidth, antennas or stations.",
+        casts_doubt=True,
+    )
+
+
 def merged(findings: list[Finding]) -> tuple[Finding, ...]:
     """One finding for each code."""
     by_code: dict[str, list[Finding]] = {}
