@@ -30,7 +30,7 @@ CLEARLY_ABOVE = 1.3
 # many points of the grid.
 LIKELY_DELAYS, LIKELY_POINTS = 1 / 24, 1 << 15
 MOST_PEAKS = 64
-_MOST_CANDIDATES = 512
+_MOST_CANDIDATES, _MOST_POLISHED = 512, 256
 _MOST_POINTS_A_BLOCK = 4096
 _NEIGHBOURS, _WITHIN_A_CELL = np.arange(-1, 2), np.arange(-2, 3)
 
@@ -73,15 +73,15 @@ def widening(grid: Grid, matched: Complexes, level: float, delays: Reals) -> Ite
     level = min(level, 1e15)  # Its square is within single precision.
     spectrum, found = delay_spectrum(grid, matched.astype(np.complex64, copy=False)), []
     for part in _likely_and_rest(grid, spectrum, delays):
-        peaks = _along_delay(grid, spectrum, _scan(grid, spectrum, part, level))
+        peaks, starts = _along_delay(grid, spectrum, _scan(grid, spectrum, part, level))
         if peaks.top > CLEARLY_ABOVE * level:
             found.append(peaks.highest(MOST_PEAKS, level / INTERPOLATION_MARGIN**0.5))
         else:
-            close = int((peaks.heights > INTERPOLATION_MARGIN * level).sum())
+            close = int((starts.heights > INTERPOLATION_MARGIN * level).sum())
             if not any(each.top > INTERPOLATION_MARGIN * level for each in found):
                 close = max(close, 1)
-            if len(starts := peaks.highest(min(close, 2 * MOST_PEAKS)).frequencies):
-                found.append(Peaks(*polish(grid, spectrum, starts, level)))
+            if len(chosen := starts.highest(min(close, _MOST_POLISHED)).frequencies):
+                found.append(Peaks(*polish(grid, spectrum, chosen, level)))
         yield Peaks.joined(grid, found).highest(MOST_PEAKS)
 
 
@@ -148,10 +148,12 @@ def _neighbourhood(shape: tuple[int, ...]) -> tuple[Integers, Integers]:
     return np.r_[0, -strides, strides][:, None], np.array([1, *periods, *periods])[:, None]
 
 
-def _along_delay(grid: Grid, spectrum: Complexes, candidates: Peaks) -> Peaks:
-    """Those that are peaks along the delay too, moved to their parabolas' tops."""
+def _along_delay(grid: Grid, spectrum: Complexes, candidates: Peaks) -> tuple[Peaks, Peaks]:
+    """Those that are peaks along the delay too, moved to their parabolas' tops. Then all of them,
+    each at the most that it was seen to reach: on a slanting ridge, one that is no peak can still
+    lead to a top of its own."""
     if not len(candidates.heights):
-        return candidates
+        return candidates, candidates
     sounding, frequencies, points = grid.sounding, candidates.frequencies, grid.shape[0]
     _, at_rx, at_tx = (frequencies[:, None, own] for own in sounding.axes)
     rx, tx = grid.beam_weights(at_rx, at_tx)
@@ -161,9 +163,11 @@ def _along_delay(grid: Grid, spectrum: Complexes, candidates: Peaks) -> Peaks:
     below, centre, above = grid.heights(values, at_rx, at_tx).reshape(-1, 3).T
     peaked = centre >= np.maximum(below, above)
     shifts, rises = _parabola(below[peaked], centre[peaked], above[peaked])
-    frequencies = frequencies[peaked]
-    frequencies[:, 0] += shifts / points
-    return Peaks(frequencies, centre[peaked] * rises)
+    frequencies, heights = frequencies.copy(), centre.copy()
+    frequencies[peaked, 0] += shifts / points
+    heights[peaked] *= rises
+    hoped = np.maximum(heights, candidates.heights)
+    return Peaks(frequencies[peaked], heights[peaked]), Peaks(frequencies, hoped)
 
 
 def _parabola(below: Reals, centre: Reals, above: Reals) -> tuple[Reals, Reals]:

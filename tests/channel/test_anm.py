@@ -42,11 +42,11 @@ def estimates(sounding, samples, **options):
     return anm.estimate(sounding, samples, Options(**options))
 
 
-def assert_certified(sounding, samples):
+def assert_certified(sounding, samples, climbs=5):
     solution = anm.minimize(sounding, samples, 1.0)
     if solution.fit is not None:
         samples = samples - signal(sounding, solution.fit.frequencies, solution.fit.gains)
-    ratio = highest_peak(sounding, samples) / np.sqrt(detection_threshold(sounding))
+    ratio = highest_peak(sounding, samples, climbs=climbs) / np.sqrt(detection_threshold(sounding))
     assert solution.converged
     assert ratio < 1.025
     assert solution.certificate == pytest.approx(ratio, abs=0.02 if ratio > 0.9 else 0.1)
@@ -63,6 +63,26 @@ def test_certificate_against_a_dense_search(kind, paths):
         frequencies = rng.random((count, len(sounding.grid_shape)))
         snr = np.r_[0, rng.uniform(20, 400, count - 1)]
         assert_certified(sounding, observe(rng, sounding, frequencies, snr))
+
+
+@pytest.mark.parametrize(
+    ("kind", "seed"),
+    [
+        ("lines, pilots", 106),
+        ("lines, combiners", 115),
+        ("four axes, holes", 100),
+        ("four axes, holes", 102),
+        ("calibrated combiners", 108),
+    ],
+)
+def test_certificate_where_close_paths_leave_a_slanting_ridge(kind, seed):
+    """On these seeds, the grid points around one top are no peaks along the delay, or are low."""
+    rng = np.random.default_rng(seed)
+    sounding = make(kind, rng)
+    frequencies = rng.random((1 + rng.integers(7), len(sounding.grid_shape)))
+    frequencies[-1] = frequencies[0] + rng.normal(0, 0.4, len(frequencies.T)) / sounding.grid_shape
+    snr = 10 ** rng.uniform(0.8, 4, len(frequencies))
+    assert_certified(sounding, observe(rng, sounding, frequencies, snr), climbs=8)
 
 
 @pytest.mark.parametrize("seed", range(6))
