@@ -17,6 +17,8 @@ from anmloc.model.paths import LENGTH
 
 # A position is behind a station from this cosine on, which leaves room for its error at endfire.
 BEHIND = -0.05
+# Without a shared clock, a fit could shrink onto a station, where any direct path would fit.
+LEAST_UNTIMED_RANGE_M = 0.25
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,8 @@ def assess(problem: Problem, poses: Poses) -> Sight:
     if observations.clock == "synchronized":
         windows = observations.periods[observations.first_paths, LENGTH]
         log_priors += np.log(p.BEYOND_WINDOW) * (ranges > windows).all(axis=1)
+    else:
+        log_priors[ranges.min(axis=1) < LEAST_UNTIMED_RANGE_M] = -np.inf
 
     ratios, bent = np.full(chances.shape, np.nan), np.zeros(chances.shape, bool)
     for number, station in enumerate(observations.stations):

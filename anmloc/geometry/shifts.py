@@ -35,6 +35,8 @@ RISE_TRIALS = np.array([0.06, 0.14, 0.24, 0.36, 0.5, 0.65, 0.8])
 ROUGH_LOSS = 2.0
 # The paths fit as they are if a confirmed fix leaves less than this share of the bounces' power.
 WELL_EXPLAINED = 0.25
+# So they do with this much log evidence, which takes four or five paths that agree closely.
+OVERWHELMING = 25.0
 
 
 def consider(problem: Problem, found: Verdict | None) -> Verdict | None:
@@ -51,9 +53,11 @@ def consider(problem: Problem, found: Verdict | None) -> Verdict | None:
 
 
 def _fits_well(found: Verdict | None, most_grade: float = np.inf) -> bool:
-    """Whether the winner beats chance and leaves little unexplained."""
+    """Whether the winner beats chance, and does so by far or leaves little unexplained."""
     if found is None or not found.beats_chance or found.best.grade > most_grade:
         return False
+    if found.best.log_evidence > OVERWHELMING:
+        return True
     observations = found.best.problem.observations
     powers = 10 ** (-observations.deficits_db / 10) * ~found.best.problem.priors.repeats
     powers[np.argsort(observations.deficits_db)[: len(observations.stations)]] = 0
