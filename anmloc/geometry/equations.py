@@ -107,11 +107,13 @@ class Equations:
         return slopes * self._active[:, :, None]
 
     def scatterers(self) -> Reals:
-        """(N, 3) the points of single bounces off unknown reflectors, NaN for other stories."""
-        points = np.full((len(self.residuals), 3), np.nan)
-        for rows, _, part in self._parts:
-            if isinstance(part, Mirror):
-                points[rows] = part.points
+        """(N, 3) where each path would have bounced if it did so once, as its claim reads it."""
+        claims, points = self._problem.claims[self._pairs.claims], np.empty((len(self.paths), 3))
+        from_station = (claims.mirrored == STATION) | claims.climbs[:, STATION]
+        for near, chosen in ((STATION, from_station), (DEVICE, ~from_station)):
+            if len(rows := np.flatnonzero(chosen)):
+                ends = self._end(rows, near), self._end(rows, 1 - near)
+                points[rows] = Mirror(*ends, self.lengths[rows]).points
         return points
 
     def _add_images(self, rows: Integers, lengths: Reals) -> None:

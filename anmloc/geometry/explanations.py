@@ -6,11 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from anmloc.geometry import routes
+from anmloc.geometry import priors, routes
 from anmloc.geometry.claims import Story
 from anmloc.geometry.evidence import Fit
 from anmloc.geometry.exip import Solution
 from anmloc.geometry.observations import DEVICE, STATION
+from anmloc.geometry.poses import NO_LEVEL
 from anmloc.geometry.problem import Problem
 from anmloc.geometry.readings import COLUMNS, unit_vectors
 from anmloc.geometry.stories import apply
@@ -61,7 +62,7 @@ def explain(problem: Problem, fit: Fit, solution: Solution) -> list[Explanation]
             bounces = routes.bounce_points(
                 observations.walls, route, pose.positions[0], pose.levels_m[0]
             )
-        elif story in (Story.BOUNCE, Story.WALL):
+        elif story in (Story.BOUNCE, Story.WALL) or _is_likely_one_wall(fit.problem, claim):
             bounces = scatterers[row : row + 1]
         kind = "single_bounce" if bounces is not None and len(bounces) == 1 else "multi_bounce"
         kind = "los" if story == Story.DIRECT else kind
@@ -69,6 +70,15 @@ def explain(problem: Problem, fit: Fit, solution: Solution) -> list[Explanation]
             kind, directions[path], arrivals[path], bounces, story == Story.MAPPED
         )
     return found
+
+
+def _is_likely_one_wall(problem: Problem, claim: int) -> bool:
+    """Where one end measures no angle, only its power tells one wall from several."""
+    claims, path = problem.claims, problem.claims.paths[claim]
+    if claims.stories[claim] != Story.WALLS or claims.levels[claim] != NO_LEVEL:
+        return False
+    is_strong = priors.UPRIGHT * problem.priors.single[path] > priors.WALLS
+    return bool(is_strong and not problem.observations.sees[path].all())
 
 
 def _directions(problem: Problem, fitted: Reals) -> Reals:

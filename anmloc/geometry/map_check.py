@@ -1,7 +1,8 @@
 """Whether the paths bear the map out.
 
 Any one ray ends somewhere, on any map, and its bounces off floor and ceiling end there too. So the
-route that placed the device proves nothing, and the map is judged by the other paths.
+route that placed the device proves nothing, and the map is judged by the other paths. It may lack
+things, so it is contradicted only if the paths that it sends astray outweigh those that it explains.
 """
 
 from __future__ import annotations
@@ -14,52 +15,69 @@ from anmloc.geometry import misfit, search, verdict
 from anmloc.geometry.claims import Story
 from anmloc.geometry.evidence import Fit
 from anmloc.geometry.problem import Problem
+from anmloc.geometry.routes import Routes
 from anmloc.geometry.warnings import doubt
 from anmloc.model.findings import Finding
-from anmloc.model.numerics import Flags, Integers
+from anmloc.model.numerics import Flags, Reals
 from anmloc.model.walls import NO_WALL
 
-# A map may lack things. It is contradicted if it explains less than this share, by amplitude, of
-# the paths that its walls would have reflected.
-LEAST_MAPPED_SHARE = 0.5
+# Routes whose mirrors are the same within this agree on a shifted map too, as do those off the two
+# sides of a street. So they count only for this share.
+PARALLEL, PARALLEL_SHARE = 0.2, 0.25
 
 
 def find(fit: Fit) -> list[Finding]:
-    observations = fit.problem.observations
-    if observations.walls is None:
+    if fit.problem.observations.walls is None:
         return []
-    direct = observations.owners[fit.paths[fit.stories == Story.DIRECT]]
-    if fit.sight.walled[0, direct].any():
-        return [doubt("map_mismatch", sign="The path taken as direct would cross a wall")]
-    amplitudes = 10 ** (-observations.deficits_db / 20)
-    confirming, missed = _confirming(fit), _missed(fit)
-    total = amplitudes[confirming].sum() + amplitudes[missed].sum()
-    if amplitudes[confirming].sum() < LEAST_MAPPED_SHARE * total:
-        sign = f"Its walls would send {missed.sum()} of the paths away from the device"
+    if sign := _contradiction(fit):
         return [doubt("map_mismatch", sign=sign)]
-    if _is_strained(fit):
-        return [
-            doubt("map_mismatch", sign="The paths fit each other better than they fit its walls")
-        ]
-    if _rests_on_map(fit) and not len(confirming) and len(fit.members) > 1:
+    if _rests_on_map(fit) and not _support(fit) and len(fit.members) > 1:
         return [doubt("lone_route")]
     return []
+
+
+def _contradiction(fit: Fit) -> str | None:
+    observations = fit.problem.observations
+    direct = observations.owners[fit.paths[fit.stories == Story.DIRECT]]
+    if fit.sight.walled[0, direct].any():
+        return "The path taken as direct would cross a wall"
+    missed = _missed(fit)
+    if _amplitudes(fit)[missed].sum() > _support(fit):
+        return f"Its walls would send {missed.sum()} of the paths away from the device"
+    upright = np.count_nonzero((fit.stories == Story.WALL) | (fit.stories == Story.WALLS))
+    # One wall may be missing from a map that is otherwise around the paths.
+    may_lack = int((fit.problem.routes.walls != NO_WALL).any())
+    if upright > may_lack and not len(_off_its_walls(fit)):
+        return "Paths come off upright walls, and it has none of those walls"
+    if _is_strained(fit):
+        return "The paths fit each other better than they fit its walls"
+    return None
 
 
 def _rests_on_map(fit: Fit) -> bool:
     return Story.MAPPED in fit.stories and not fit.line_of_sight
 
 
-def _confirming(fit: Fit) -> Integers:
-    """The paths that the walls explain, without those on the route that placed the device."""
-    problem, observations = fit.problem, fit.problem.observations
-    routes = problem.routes[fit.members[fit.stories == Story.MAPPED]]
-    routes = routes[(routes.walls != NO_WALL).any(axis=1)]
+def _amplitudes(fit: Fit) -> Reals:
+    return 10 ** (-fit.problem.observations.deficits_db / 20)
+
+
+def _off_its_walls(fit: Fit) -> Routes:
+    routes = fit.problem.routes[fit.members[fit.stories == Story.MAPPED]]
+    return routes[(routes.walls != NO_WALL).sum(axis=1) > 0]
+
+
+def _support(fit: Fit) -> float:
+    """The amplitude of the paths that the walls explain, off the route that placed the device."""
+    routes, owners = _off_its_walls(fit), fit.problem.observations.owners
+    amplitudes = _amplitudes(fit)[routes.paths]
     if len(routes) and _rests_on_map(fit):
-        chains = np.column_stack([np.sort(routes.walls, axis=1), observations.owners[routes.paths]])
-        strongest = observations.deficits_db[routes.paths].argmin()
-        routes = routes[(chains != chains[strongest]).any(axis=1)]
-    return routes.paths
+        placing = amplitudes.argmax()
+        chains = np.column_stack([np.sort(routes.walls, axis=1), owners[routes.paths]])
+        turns = abs(routes.mirrors - routes.mirrors[placing])[:, :2, :2].max(axis=(1, 2))
+        amplitudes *= (chains != chains[placing]).any(axis=1)
+        amplitudes *= np.where(turns < PARALLEL, PARALLEL_SHARE, 1)
+    return float(amplitudes.sum())
 
 
 def _missed(fit: Fit) -> Flags:

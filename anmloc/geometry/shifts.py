@@ -15,7 +15,7 @@ from anmloc.geometry import search, verdict
 from anmloc.geometry.evidence import Fit
 from anmloc.geometry.flaws import Flaw, Offset, Rise, Shift
 from anmloc.geometry.observations import DEVICE, Observations
-from anmloc.geometry.poses import Poses
+from anmloc.geometry.poses import NEAREST_M, Poses
 from anmloc.geometry.problem import Problem
 from anmloc.geometry.readings import COLUMNS
 from anmloc.geometry.verdict import Verdict
@@ -82,8 +82,8 @@ def _flawed(observations: Observations, is_confirmed: bool) -> Iterator[Problem]
         yield Problem.of(replace(observations, clock="unknown"), CLOCK_OFFSET)
     if observations.are_given:
         return
-    if observations.clock == "synchronized" and not observations.in_space:
-        most = float(observations.first_lengths.min()) ** 2
+    most = float(observations.first_lengths.min()) ** 2
+    if observations.clock == "synchronized" and not observations.in_space and most > NEAREST_M:
         rise = Rise("height_difference", RISE_CHANCE, most * RISE_SPAN, most * RISE_TRIALS)
         yield Problem.of(observations, rise)
     # Among several stations, one whose array is off is found out by the others.
