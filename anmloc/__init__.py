@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from anmloc.errors import Error, FieldError, InvalidRequest, JobFailed, ServiceError, SolverError
 
 if TYPE_CHECKING:
+    from anmloc.calibration import Calibration, calibrate
     from anmloc.client import Client
     from anmloc.files.maps import read_map
     from anmloc.pipeline import localize
@@ -37,6 +38,7 @@ __all__ = [
     "Array",
     "BaseStation",
     "BatchRequest",
+    "Calibration",
     "Capture",
     "Client",
     "Device",
@@ -59,6 +61,7 @@ __all__ = [
     "StationPose",
     "StationsRequest",
     "Wall",
+    "calibrate",
     "draw",
     "localize",
     "localize_batch",
@@ -71,6 +74,7 @@ _HOMES = {
     "Array": "request.types",
     "BaseStation": "request.types",
     "BatchRequest": "request.types",
+    "Calibration": "calibration",
     "Capture": "request.types",
     "Client": "client",
     "Device": "request.types",
@@ -87,6 +91,7 @@ _HOMES = {
     "StationPose": "request.types",
     "StationsRequest": "request.types",
     "Wall": "request.types",
+    "calibrate": "calibration",
     "draw": "plot",
     "localize": "pipeline",
     "localize_batch": "pipeline.batch",

@@ -13,7 +13,7 @@ PUBLIC = {
     *("Request", "BaseStation", "Device", "Array", "PathLoss"),
     *("PathsRequest", "StationPose", "GivenPath", "PathStd"),
     *("StationsRequest", "Capture", "BatchRequest", "DevicePose", "Map", "Wall", "read_map"),
-    *("simulate", "SimulationRequest", "Simulation"),
+    *("simulate", "SimulationRequest", "Simulation", "calibrate", "Calibration"),
     *("Error", "InvalidRequest", "FieldError", "SolverError", "ServiceError", "JobFailed"),
 }
 

@@ -12,7 +12,7 @@ from importlib import import_module
 from anmloc.errors import Error
 from anmloc_service import version
 
-_COMMANDS = ("demo", "serve", "worker", "locate", "simulate", "benchmark")
+_COMMANDS = ("demo", "serve", "worker", "locate", "calibrate", "simulate", "benchmark")
 
 
 def main(argv: Sequence[str] | None = None) -> int:

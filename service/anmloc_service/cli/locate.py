@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 
 import anmloc
 from anmloc_service.cli.locate_flags import add_flags
+from anmloc_service.cli.outputs import check_writable
 
 if TYPE_CHECKING:
     from anmloc.request.types import AnyRequest
@@ -72,16 +73,9 @@ def _check_outputs(args: argparse.Namespace) -> None:
         raise anmloc.Error("--json and --csv - both write to standard output: give --csv a file")
     if args.jobs is not None and args.jobs < 1:
         raise anmloc.Error(f"--jobs: expected at least 1, got {args.jobs}")
-    inputs = [Path(name).resolve() for name in (args.file, args.map, args.station) if name]
     for flag, name in (("--plot", args.plot), ("--csv", args.csv)):
-        if not name or name == "-":
-            continue
-        if not (path := Path(name)).parent.is_dir():
-            raise anmloc.Error(f"{flag}: there is no folder {path.parent}")
-        if path.is_dir():
-            raise anmloc.Error(f"{flag}: {path} is a folder")
-        if path.resolve() in inputs:
-            raise anmloc.Error(f"{flag}: {path} is an input, and would be overwritten")
+        if name and name != "-":
+            check_writable(flag, name, inputs=(args.file, args.map, args.station))
 
 
 def _localized(
