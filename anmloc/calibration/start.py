@@ -56,7 +56,7 @@ def strongest_delay(indices: Integers, spectra: Complexes) -> float:
         powers += abs(fft.ifft(padded)) ** 2
     peak = int(powers.argmax())
     before, top, after = powers.take([peak - 1, peak, peak + 1], mode="wrap")
-    return float(peak + (after - before) / (2 * (2 * top - before - after) + 1e-300)) / size
+    return float((peak + (after - before) / (2 * (2 * top - before - after) + 1e-300)) / size)
 
 
 def _without_direct_path(survey: Survey, snapshot: int) -> Complexes:
@@ -81,7 +81,7 @@ def _principal(stack: Complexes) -> Complexes:
 
 def _aligned(survey: Survey, stack: Complexes) -> Complexes:
     """Without the snapshots' clock biases, which cross-correlation finds."""
-    band, best = survey.sounding.band, []
+    band, best, best_norm = survey.sounding.band, stack, 0.0
     # The first snapshot may be a blocked one, so several are tried as the template.
     for template in stack[:_ALIGNMENTS, :, -1]:
         for _ in range(_ALIGNMENTS):
@@ -89,8 +89,9 @@ def _aligned(survey: Survey, stack: Complexes) -> Complexes:
             delays = np.array([[strongest_delay(band.steps[:, 0], each)] for each in spectra])
             aligned = stack * band.factors(-delays).astype(stack.dtype)[:, None, None, :, None]
             template = _principal(aligned).astype(stack.dtype)
-        best = max(best, [np.linalg.norm(template), aligned], key=lambda pair: pair[:1])
-    return np.asarray(best[1])
+        if (norm := float(np.linalg.norm(template))) > best_norm:
+            best, best_norm = aligned, norm
+    return best
 
 
 def _rms(values: Complexes, axes: tuple[int, ...]) -> Reals:

@@ -115,7 +115,8 @@ class Survey:
 
     def channel(self, frequencies: Reals, gains: Complexes) -> Complexes:
         """(subcarrier, station antenna, device antenna) of these paths, before any chain."""
-        bare = Sounding(self.sounding.indices, *(replace(a, response=None) for a in self._ends))
+        rx, tx = (replace(aperture, response=None) for aperture in self._ends)
+        bare = Sounding(self.sounding.indices, rx, tx)
         return self._turned(bare.synthesize(frequencies, gains))
 
     def measure(self, channel: Complexes) -> Complexes:

@@ -2,7 +2,9 @@
 
 import json
 import math
+import re
 import shlex
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -114,3 +116,21 @@ def test_from_a_matlab_survey_to_a_fix(tmp_path, monkeypatch, capsys):
 def test_one_snapshot_is_no_survey(capsys):
     assert main(["calibrate", "examples/request.json"]) == 1
     assert "snapshot axis" in capsys.readouterr().err
+
+
+def test_the_manuals_recipe(tmp_path, monkeypatch, capsys):
+    page = (Path(__file__).parents[2] / "docs/calibration.md").read_text(encoding="utf-8")
+    simulate, commands, report, in_python = re.findall(r"^```\w+\n(.*?)^```", page, re.S | re.M)
+    monkeypatch.chdir(tmp_path)
+    exec(simulate, names := {})
+    calibrate, locate = commands.replace("\\\n", "").splitlines()
+    assert main(shlex.split(calibrate)[1:]) == 0
+    printed = capsys.readouterr().out
+    assert report.splitlines()[0] in printed
+    assert float(printed.split("cable")[1].split()[0]) == pytest.approx(25, abs=0.1)
+    assert main([*shlex.split(locate)[1:], "--json", "--jobs", "1"]) == 0
+    found = [result["position_m"] for result in json.loads(capsys.readouterr().out)]
+    assert np.median(np.linalg.norm(found - names["positions_m"], axis=1)) < 0.1
+
+    exec(in_python, names)
+    assert math.dist(names["result"].position_m, names["positions_m"][0]) < 0.3
