@@ -18,6 +18,12 @@ from calibration.surveys import Site
 QUICK = {"snr_db": 6, "subcarriers": 32, "spacing_hz": 3e6, "bounces": 2}
 
 
+@pytest.fixture
+def one_fold(monkeypatch):
+    """The uncalibrated fixes take most of the time, and one test of all the folds is enough."""
+    monkeypatch.setattr("anmloc.calibration._ENOUGH_TESTS", 2)
+
+
 def codes(calibration):
     return [warning.code for warning in calibration.warnings]
 
@@ -30,6 +36,7 @@ def test_new_places_are_located_and_bad_snapshots_are_named():
     calibration = anmloc.calibrate(fields, progress=lambda *step: steps.append(step))
 
     assert steps == [(done, len(steps)) for done in range(1, len(steps) + 1)]
+    assert calibration.after.snapshots == 14
     assert codes(calibration) == ["no_direct_path"]
     assert "snapshot 3, 6, 9 " in calibration.warnings[0].message
     assert (calibration.before.position_m or math.inf) > 3
@@ -41,14 +48,14 @@ def test_new_places_are_located_and_bad_snapshots_are_named():
     assert np.median(np.linalg.norm(misses, axis=1)) < 0.15
 
 
-def test_few_and_similar_places_are_called_so():
+def test_few_and_similar_places_are_called_so(one_fold):
     site = Site(**QUICK)
     calibration = anmloc.calibrate(site.survey(site.places(4, sector=0.05).repeat(2, axis=0)))
     assert calibration.places == 4
     assert {"few_places", "similar_places"} <= set(codes(calibration))
 
 
-def test_a_station_in_the_wrong_place_leaves_an_error():
+def test_a_station_in_the_wrong_place_leaves_an_error(one_fold):
     site = Site(**QUICK | {"snr_db": 10})
     fields = site.survey(site.places(8))
     fields["base_station"]["position_m"][0] += 1.0
@@ -88,7 +95,7 @@ def test_bad_positions(positions_m, words):
         anmloc.calibrate(site.survey(site.places(4)) | {"positions_m": positions_m})
 
 
-def test_from_a_matlab_survey_to_a_fix(tmp_path, monkeypatch, capsys):
+def test_from_a_matlab_survey_to_a_fix(one_fold, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     site = Site(**QUICK)
     fields, place = site.survey(site.places(8)), site.places(1)[0]
@@ -105,7 +112,7 @@ def test_from_a_matlab_survey_to_a_fix(tmp_path, monkeypatch, capsys):
     assert main(shlex.split(f"{command} --positions-m xy --json -o station.json")) == 0
     out, err = capsys.readouterr()
     assert json.loads(out) == json.loads((tmp_path / "station.json").read_text())
-    assert "on 8 snapshots left out" in err
+    assert "on 2 snapshots left out" in err
     assert float(err.split("cable")[1].split()[0]) == pytest.approx(40, abs=1)
 
     command = f"locate survey.mat --received later {radio} --station station.json --json"
@@ -118,7 +125,7 @@ def test_one_snapshot_is_no_survey(capsys):
     assert "snapshot axis" in capsys.readouterr().err
 
 
-def test_the_manuals_recipe(tmp_path, monkeypatch, capsys):
+def test_the_manuals_recipe(one_fold, tmp_path, monkeypatch, capsys):
     page = (Path(__file__).parents[2] / "docs/calibration.md").read_text(encoding="utf-8")
     simulate, commands, report, in_python = re.findall(r"^```\w+\n(.*?)^```", page, re.S | re.M)
     monkeypatch.chdir(tmp_path)
