@@ -103,6 +103,7 @@ def test_deleting_a_running_job_frees_its_worker_and_its_data(one_worker):
     api.assert_fix(behind)
     assert is_gone(worker)
     assert not redis.keys(f"*{running}*") + redis.keys(f"*{queued}*")
+    until(lambda: not redis.exists("anmloc:cancelled"))
     until(lambda: api.metric("anmloc_queue_bytes") == 0)
 
 

@@ -10,7 +10,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
-from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -35,7 +34,9 @@ def unpack(payload: bytes) -> dict[str, Any]:
     fields, arrays = split(payload)
     for place, array in arrays.items():
         *parents, name = place.split("/")
-        holder = reduce(lambda at, step: at[int(step) if step.isdigit() else step], parents, fields)
+        holder: Any = fields
+        for step in parents:
+            holder = holder[int(step) if step.isdigit() else step]
         holder[name] = array
     return fields
 
@@ -49,7 +50,7 @@ def pieces(fields_json: bytes, arrays: Arrays) -> Iterator[bytes | memoryview]:
         yield from (array.data, bytes(_padding(array.nbytes)))
 
 
-def split(payload: bytes) -> tuple[Any, Arrays]:
+def split(payload: bytes) -> tuple[dict[str, Any], Arrays]:
     offset = _LENGTH_BYTES + int.from_bytes(payload[:_LENGTH_BYTES], "little")
     header, arrays = orjson.loads(payload[_LENGTH_BYTES:offset]), {}
     for place, dtype, shape in header["arrays"]:

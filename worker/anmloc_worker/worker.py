@@ -113,7 +113,8 @@ class Worker(SimpleWorker):
         # The other queues go first for as long as this job took, so that all get equal time.
         ended = time.monotonic()
         self._rests_until[queue.name] = ended + (ended - began)
-        if not self._release(job, tries) and not self._jobs.fetch(job.id):
+        self._release(job, tries)
+        if not self._jobs.fetch(job.id):
             self.connection.zrem(keys.CANCELLED, self.name)
             job.delete()  # the job was deleted while it ran, and RQ has just written it anew
 
@@ -138,17 +139,17 @@ class Worker(SimpleWorker):
     def unsubscribe(self) -> None:
         """The exit ends the subscription. RQ's can miss its thread, and then waits a minute."""
 
-    def _release(self, job: StoredJob, tries: int) -> bool:
+    def _release(self, job: StoredJob, tries: int) -> None:
         state, report = job.get_status(refresh=False), job.report or Report()
         if state == JobStatus.QUEUED or not (job.started_at and job.ended_at):
-            return False  # RQ will try it again
+            return  # RQ will try it again
         status = "succeeded" if state == JobStatus.FINISHED else "failed"
         wait_s = max(0.0, (job.started_at - job.created_at).total_seconds())
         compute_s = (job.ended_at - job.started_at).total_seconds()
         counts = observation("wait", wait_s) | observation("compute", compute_s, report.method)
         counts |= Counter(f"fixes|{verdict}" for verdict in report.verdicts)
         if not self._jobs.release(job, status, counts):
-            return False
+            return
         (log.info if status == "succeeded" else log.warning)(
             "job",
             id=job.id,
@@ -161,7 +162,6 @@ class Worker(SimpleWorker):
             compute_s=compute_s,
             **report.notes,
         )
-        return True
 
 
 def main(name: str) -> None:

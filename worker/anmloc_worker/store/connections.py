@@ -44,8 +44,7 @@ def connect_draining(url: str, *, patient: bool = False) -> Redis:
 
 def atomically(redis: Redis, change: Callable[[Pipeline], T], *watched: str) -> T:
     """Runs `change` and the writes that it queues, again if a `watched` key changed meanwhile."""
-    outcome: T = redis.transaction(cast(Any, change), *watched, value_from_callable=True)
-    return outcome
+    return cast(T, redis.transaction(cast(Any, change), *watched, value_from_callable=True))
 
 
 def reconnect(redis: Redis) -> None:

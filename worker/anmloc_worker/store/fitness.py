@@ -49,7 +49,8 @@ def examine(redis: Redis) -> Fitness:
     if info.get("cluster_enabled"):
         return Fitness(("Redis runs as a cluster. Use one server.",))
 
-    faults, risks = list(_missing_rights(redis)), []
+    faults = list(_missing_rights(redis))
+    risks: list[str] = []
     policy = info.get("maxmemory_policy", "noeviction")
     if policy != "noeviction":
         # The volatile policies evict only what expires, which is the results.

@@ -42,7 +42,7 @@ def read_any(jobs: Jobs, job_id: str) -> Record | None:
     if old := _fields(jobs, job_id):
         return _record(job_id, old)
     job = jobs.fetch(job_id)  # it may have been adopted between the two looks
-    return job and Record.of(job)
+    return Record.of(job) if job else None
 
 
 def site(jobs: Jobs, job_id: str) -> str:

@@ -95,11 +95,11 @@ class Jobs:
         job.created_at = created_at or job.created_at
         queue.enqueue_job(job, transaction)
         transaction.zadd(keys.unfinished(queue.name), {job.id: job.created_at.timestamp()})
-        extras = {"site": _hold_site(ticket, transaction)}
+        transaction.hset(keys.extras(job.id), "site", _hold_site(ticket, transaction))
         if ticket.idempotency:
-            extras["idempotency"] = keys.idempotency(ticket.idempotency)
-            transaction.set(extras["idempotency"], job.id)
-        transaction.hset(keys.extras(job.id), mapping=extras)
+            key = keys.idempotency(ticket.idempotency)
+            transaction.set(key, job.id)
+            transaction.hset(keys.extras(job.id), "idempotency", key)
         return job
 
     def fetch(self, job_id: str) -> StoredJob | None:

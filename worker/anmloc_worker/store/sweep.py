@@ -72,7 +72,9 @@ class Sweeper:
         """The unfinished jobs that have left the queue. They are its oldest."""
         unfinished = keys.unfinished(queue.name)
         with self._redis.pipeline(transaction=False) as reads:
-            accepted, waiting = reads.zcard(unfinished).llen(queue.key).execute()
+            reads.zcard(unfinished)
+            reads.llen(queue.key)
+            accepted, waiting = reads.execute()
         taken = accepted - waiting
         oldest: Any = self._redis.zrange(unfinished, 0, taken - 1) if taken > 0 else []
         started = queue.started_job_registry.get_job_ids(cleanup=False)
