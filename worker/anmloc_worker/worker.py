@@ -26,7 +26,7 @@ from anmloc_worker.settings import Settings
 from anmloc_worker.store import keys, leases
 from anmloc_worker.store.connections import connect_draining
 from anmloc_worker.store.jobs import Jobs
-from anmloc_worker.store.records import Report, StoredJob
+from anmloc_worker.store.records import ENDINGS, Report, StoredJob
 
 # How often an idle worker shows itself, and looks for a stop request.
 _BEAT_S = 1
@@ -140,10 +140,9 @@ class Worker(SimpleWorker):
         """The exit ends the subscription. RQ's can miss its thread, and then waits a minute."""
 
     def _release(self, job: StoredJob, tries: int) -> None:
-        state, report = job.get_status(refresh=False), job.report or Report()
-        if state == JobStatus.QUEUED or not (job.started_at and job.ended_at):
-            return  # RQ will try it again
-        status = "succeeded" if state == JobStatus.FINISHED else "failed"
+        status, report = ENDINGS.get(job.get_status(refresh=False)), job.report or Report()
+        if not (status and job.started_at and job.ended_at):
+            return  # RQ will try it again, or it was stopped and is gone
         wait_s = max(0.0, (job.started_at - job.created_at).total_seconds())
         compute_s = (job.ended_at - job.started_at).total_seconds()
         counts = observation("wait", wait_s) | observation("compute", compute_s, report.method)

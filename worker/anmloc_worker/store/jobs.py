@@ -20,7 +20,7 @@ from rq.serializers import JSONSerializer
 from anmloc_worker import log
 from anmloc_worker.store import keys
 from anmloc_worker.store.connections import atomically
-from anmloc_worker.store.records import FORMAT, MOST_TRIES, TASK, StoredJob
+from anmloc_worker.store.records import ENDINGS, FORMAT, MOST_TRIES, TASK, StoredJob
 
 # A script, so that it happens once however many processes see the job end.
 _RELEASE = """#!lua flags=allow-oom
@@ -124,8 +124,7 @@ class Jobs:
         False if that was done before.
         """
         counts = {f"jobs|{job.meta['kind']}|{status}": 1, **counts}
-        keep_s = 0 if status == "cancelled" else job.result_ttl
-        return self._run_release(job.id, job.origin, keep_s or 0, counts)
+        return self._run_release(job.id, job.origin, job.result_ttl or 0, counts)
 
     def release_vanished(self, job_id: str, queue: str) -> bool:
         """The same for a job that RQ no longer has, as after `rq empty`."""
@@ -144,8 +143,10 @@ class Jobs:
             current.delete(transaction)
 
         atomically(self.redis, delete_unchanged, job.key)
-        if self.release(job, "cancelled"):
-            log.info("job", id=job.id, kind=job.meta["kind"], status="cancelled")
+        # A client may be quicker to delete a job that has ended than its worker is to release it.
+        kind, status = job.meta["kind"], ENDINGS.get(job.get_status(refresh=False), "cancelled")
+        if self._run_release(job.id, job.origin, 0, {f"jobs|{kind}|{status}": 1}):
+            log.info("job", id=job.id, kind=kind, status=status)
 
     def _run_release(
         self, job_id: str, queue: str, keep_s: int, counts: Mapping[str, float]

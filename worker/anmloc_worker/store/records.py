@@ -18,6 +18,7 @@ from anmloc_worker.store import keys
 FORMAT = 2
 TASK = "anmloc_worker.tasks.perform"
 MOST_TRIES = 3
+ENDINGS = {JobStatus.FINISHED: "succeeded", JobStatus.FAILED: "failed"}
 
 _CODE_FIELDS = (b"success_callback_name", b"failure_callback_name", b"webhooks")
 _DETAIL_OF_CODE = {
