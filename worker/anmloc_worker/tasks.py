@@ -30,7 +30,8 @@ def perform() -> str:
     job.started_at = job.last_heartbeat  # the start that clients have seen, which RQ just moved
     report = job.report = Report()
     try:
-        return _compute(job, report)
+        job.output = _compute(job, report)
+        return job.output
     except Exception as error:
         problem = _as_problem(error, job.id)
         cause = log.describe(error) if problem.code == "internal_error" else {}

@@ -16,7 +16,7 @@ from rq import Queue, SimpleWorker
 from rq.exceptions import DequeueTimeout
 from rq.job import Job, JobStatus
 from rq.serializers import JSONSerializer
-from rq.suspension import is_suspended
+from rq.suspension import WORKERS_SUSPENDED
 from rq.timeouts import BaseDeathPenalty
 from rq.worker import WorkerStatus
 
@@ -75,12 +75,15 @@ class Worker(SimpleWorker):
                 self.run_maintenance_tasks()  # type: ignore[no-untyped-call]
             with suppress(DequeueTimeout):
                 taken = self._take()
-                if taken and not (self._stop_requested or is_suspended(self.connection)):
+                if taken and not (self._stop_requested or self._is_suspended()):
                     return taken
                 if taken:
                     taken[1].push_job_id(taken[0].id, at_front=True)
             self.check_for_suspension(burst=False)
         return None
+
+    def _is_suspended(self) -> bool:
+        return bool(self.connection.exists(WORKERS_SUSPENDED))
 
     def _enlist(self) -> None:
         if time.monotonic() - self._enlisted_at < _BEAT_S:

@@ -132,7 +132,7 @@ async def simulate(request: Request, owner: Owner) -> Response:
     """A request simulated from a scene, with its truth and the accuracy that the set-up allows."""
     context = Context.of(request)
     job = await context.accept(request, "simulation", owner, _SIMULATION_TTL_S)
-    job = await context.store.read(job.id, owner, _SIMULATION_WAIT_S)
+    job = await context.store.outcome(job, _SIMULATION_WAIT_S)
     await context.store.delete(job.id, owner)
     if job.error is not None:
         raise Problem.from_json(job.error)
@@ -149,7 +149,7 @@ async def _submit(
     if wait_s > 0 and not job.ended:
         # The job is accepted. Whatever happens to Redis now, the client must learn its id.
         with suppress(Problem):
-            job = await context.store.read(job.id, owner, wait_s)
+            job = await context.store.outcome(job, wait_s)
     response = _job_response(job, 200 if job.ended and wait_s > 0 else 202)
     response.headers["Location"] = f"{context.settings.root_path}{_JOBS}/{job.id}"
     return response

@@ -13,7 +13,6 @@ import secrets
 import time
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor, ThreadPoolExecutor
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -46,6 +45,8 @@ _THREADS = 8
 # The slowest link to Redis that a large payload is given time for.
 _SLOWEST_BYTES_PER_S = 5 * MIB
 _FULL_LOG_INTERVAL_S = 60
+# A new job is looked up after this long without news, in case it ended before its wait began.
+_UNHEARD_S = 0.1
 # The expected time of a job chooses its queue. A single fix is fast, and a part of a series is
 # medium. That takes half of what a POST waits by default, so a fix behind it still gets its result.
 _LONGEST_FAST_S, _LONGEST_MEDIUM_S = 0.3, 5.0
@@ -96,16 +97,22 @@ class ApiStore:
 
     async def read(self, job_id: str, owner: str, wait_s: float = 0) -> Record:
         """The job, as soon as it has ended or `wait_s` has passed."""
+        return await self._follow(job_id, owner, wait_s, look_after_s=0)
+
+    async def outcome(self, job: Record, wait_s: float) -> Record:
+        """The same for a job that was just queued, whose end is all but sure to be heard."""
+        return await self._follow(job.id, job.owner, wait_s, min(wait_s, _UNHEARD_S))
+
+    async def _follow(self, job_id: str, owner: str, wait_s: float, look_after_s: float) -> Record:
         deadline = time.monotonic() + wait_s
-        with self.listener.watching(job_id) as news:
-            while True:
-                news.clear()
+        with self.listener.watching(job_id) as watch:
+            heard = await watch.wait(look_after_s) if look_after_s else None
+            while not heard:
                 job = await self._run(lambda: self._read(job_id, owner))
                 if job.ended or self.listener.closing or time.monotonic() >= deadline:
                     return job
-                with suppress(TimeoutError):
-                    async with asyncio.timeout(deadline - time.monotonic()):
-                        await news.wait()
+                heard = await watch.wait(deadline - time.monotonic())
+            return heard
 
     async def site(self, job: Record) -> str:
         """What a plot needs beside the result, in JSON."""

@@ -20,12 +20,12 @@ from rq.serializers import JSONSerializer
 from anmloc_worker import log
 from anmloc_worker.store import keys
 from anmloc_worker.store.connections import atomically
-from anmloc_worker.store.records import ENDINGS, FORMAT, MOST_TRIES, TASK, StoredJob
+from anmloc_worker.store.records import ENDINGS, FORMAT, MOST_TRIES, TASK, Record, StoredJob
 
 # A script, so that it happens once however many processes see the job end.
 _RELEASE = """#!lua flags=allow-oom
 local unfinished, payload, extras, bytes, counters = unpack(KEYS)
-local id, keep_s, channel = unpack(ARGV)
+local id, keep_s, channel, record = unpack(ARGV)
 local idempotency, site = unpack(redis.call('HMGET', extras, 'idempotency', 'site'))
 local first = redis.call('ZREM', unfinished, id) == 1
 if first or keep_s == '0' then
@@ -47,10 +47,12 @@ end
 if not first then return 0 end
 redis.call('DECRBY', bytes, redis.call('STRLEN', payload))
 redis.call('UNLINK', payload)
-for at = 4, #ARGV, 2 do redis.call('HINCRBYFLOAT', counters, ARGV[at], ARGV[at + 1]) end
-redis.call('PUBLISH', channel, id)
+for at = 5, #ARGV, 2 do redis.call('HINCRBYFLOAT', counters, ARGV[at], ARGV[at + 1]) end
+redis.call('PUBLISH', channel, id .. ' ' .. record)
 return 1
 """
+# Redis drops a subscriber that is megabytes behind.
+_LONGEST_ANNOUNCED = 2**16
 
 
 @dataclass(frozen=True)
@@ -121,10 +123,12 @@ class Jobs:
     def release(self, job: StoredJob, status: str, counts: Mapping[str, float] = {}) -> bool:
         """After RQ has recorded a job's end: drops its samples, counts it and wakes its waiters.
 
-        False if that was done before.
+        They get a short result with the news, and read all else. False if that was done before.
         """
         counts = {f"jobs|{job.meta['kind']}|{status}": 1, **counts}
-        return self._run_release(job.id, job.origin, job.result_ttl or 0, counts)
+        short = job.output is not None and len(job.output) <= _LONGEST_ANNOUNCED
+        record = Record.of_success(job).to_json() if short else b""
+        return self._run_release(job.id, job.origin, job.result_ttl or 0, counts, record)
 
     def release_vanished(self, job_id: str, queue: str) -> bool:
         """The same for a job that RQ no longer has, as after `rq empty`."""
@@ -149,10 +153,10 @@ class Jobs:
             log.info("job", id=job.id, kind=kind, status=status)
 
     def _run_release(
-        self, job_id: str, queue: str, keep_s: int, counts: Mapping[str, float]
+        self, job_id: str, queue: str, keep_s: int, counts: Mapping[str, float], record: bytes = b""
     ) -> bool:
         names = keys.unfinished(queue), keys.payload(job_id), keys.extras(job_id)
-        arguments: list[Any] = [job_id, keep_s, keys.ENDED, *chain(*counts.items())]
+        arguments: list[Any] = [job_id, keep_s, keys.ENDED, record, *chain(*counts.items())]
         return bool(self._release([*names, keys.BYTES, keys.COUNTERS], arguments))
 
 

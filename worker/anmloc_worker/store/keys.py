@@ -10,7 +10,7 @@ LEASES = "anmloc:leases"  # sorted set: living worker -> when its lease ends
 READY = "anmloc:ready"  # sorted set: worker that takes jobs -> since when
 CANCELLED = "anmloc:cancelled"  # sorted set: worker -> when its job was deleted
 TIME_LIMITS = "anmloc:time-limits"  # sorted set: a pool's time limit -> when it last said so
-ENDED = "anmloc:ended"  # channel: the id of each job that ends or is deleted
+ENDED = "anmloc:ended"  # channel: the id of each job that ends or is deleted, perhaps its record
 
 
 def payload(job_id: str) -> str:

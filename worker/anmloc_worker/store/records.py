@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
 
+import orjson
 from rq.exceptions import AbandonedJobError
 from rq.job import Job, JobStatus
 from rq.results import Result
@@ -45,7 +46,9 @@ class StoredJob(Job):
     """RQ's job. Its `meta` has `format`, `kind`, `owner` and perhaps `fingerprint`."""
 
     payload: bytes | None = None
-    report: Report | None = None  # of the try in this process
+    # Of the try in this process.
+    report: Report | None = None
+    output: str | None = None
 
     def restore(self, raw_data: dict[bytes, bytes]) -> None:
         """RQ would call any callback or webhook that Redis names."""
@@ -119,9 +122,29 @@ class Record:
             state["started_at"] = first.execution_started_at if outcomes[1:] else job.started_at
         elif running:
             state = {"status": "running", "started_at": job.started_at}
+        return cls._in_state(job, **state)
+
+    @classmethod
+    def of_success(cls, job: StoredJob) -> Record:
+        """The same without asking Redis, in the worker that has just run the job."""
+        times = {"started_at": job.started_at, "finished_at": job.ended_at}
+        return cls._in_state(job, status="succeeded", result=job.output, **times)
+
+    @classmethod
+    def _in_state(cls, job: StoredJob, **state: Any) -> Record:
         meta = job.meta
         about = meta["format"], meta["kind"], meta["owner"], meta.get("fingerprint")
         return cls(job.id, *about, created_at=job.created_at, **state)
+
+    def to_json(self) -> bytes:
+        return orjson.dumps(self)
+
+    @classmethod
+    def from_json(cls, text: bytes) -> Record:
+        fields = orjson.loads(text)
+        for name in ("created_at", "started_at", "finished_at"):
+            fields[name] = fields[name] and datetime.fromisoformat(fields[name])
+        return cls(**fields)
 
 
 def _outcomes(job: StoredJob) -> list[Result]:

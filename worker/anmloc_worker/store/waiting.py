@@ -11,19 +11,39 @@ from redis.asyncio import Redis
 
 from anmloc_worker.store import keys
 from anmloc_worker.store.connections import AWAY, RECONNECT_S, REDIS_TIMEOUT_S
+from anmloc_worker.store.records import Record
+
+
+class Watch:
+    """The news of one job, for one request."""
+
+    def __init__(self) -> None:
+        self._woken = asyncio.Event()
+        self._record: Record | None = None
+
+    def wake(self, record: Record | None = None) -> None:
+        self._record = record or self._record
+        self._woken.set()
+
+    async def wait(self, wait_s: float) -> Record | None:
+        """Returns when the job may have ended: with its record, if that came with the news."""
+        with suppress(TimeoutError):
+            async with asyncio.timeout(wait_s):
+                await self._woken.wait()
+        self._woken.clear()
+        return self._record
 
 
 class Listener:
     def __init__(self, url: str) -> None:
         self.closing = False
         self._url = url
-        self._watches: dict[str, set[asyncio.Event]] = {}
+        self._watches: dict[str, set[Watch]] = {}
         self._subscription: asyncio.Task[None] | None = None
 
     @contextmanager
-    def watching(self, job_id: str) -> Iterator[asyncio.Event]:
-        """An event that is set whenever the job may have ended."""
-        watch, watches = asyncio.Event(), self._watches.setdefault(job_id, set())
+    def watching(self, job_id: str) -> Iterator[Watch]:
+        watch, watches = Watch(), self._watches.setdefault(job_id, set())
         watches.add(watch)
         try:
             yield watch
@@ -65,9 +85,13 @@ class Listener:
                     elif message["type"] == "subscribe":  # jobs may have ended unheard until now
                         self._wake_all()
                     elif message["type"] == "message":
-                        for watch in self._watches.get(message["data"].decode(), ()):
-                            watch.set()
+                        self._pass_on(message["data"])
+
+    def _pass_on(self, news: bytes) -> None:
+        job_id, _, record = news.partition(b" ")
+        for watch in self._watches.get(job_id.decode(), ()):
+            watch.wake(Record.from_json(record) if record else None)
 
     def _wake_all(self) -> None:
         for watch in chain(*self._watches.values()):
-            watch.set()
+            watch.wake()
