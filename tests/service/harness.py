@@ -2,9 +2,11 @@
 
 import base64
 import json
+import re
 import signal
 import socket
 import subprocess
+import sys
 import time
 from contextlib import ExitStack, suppress
 from enum import IntEnum
@@ -79,6 +81,22 @@ def problem(response, status):
     if status in (429, 503):
         assert int(response.headers["retry-after"]) >= 1
     return response.json()
+
+
+def schemathesis(url, phases, folder):
+    """Holds a service against its OpenAPI document, and returns the number of cases."""
+    # Left out: the schema cannot state that shapes agree, so it allows more than is accepted,
+    # and the service forgives more than it shows, such as letter case.
+    lenient = "positive_data_acceptance,negative_data_rejection"
+    command = [
+        *(Path(sys.executable).with_name("schemathesis"), "run", f"{url}/openapi.json"),
+        *("--checks=all", f"--exclude-checks={lenient}", f"--phases={phases}"),
+        *("--max-examples=30", "--seed=1", "--generation-database=none"),
+        *("--suppress-health-check=all", "--no-color"),
+    ]
+    run = subprocess.run(command, cwd=folder, capture_output=True, text=True)
+    assert run.returncode == 0, run.stdout[-6000:] + run.stderr[-2000:]
+    return int(re.search(r"(\d+) generated", run.stdout)[1])
 
 
 class Api(httpx.Client):

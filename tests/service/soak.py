@@ -1,4 +1,4 @@
-"""Long runs against a real service: `make soak ARGS=kills`, `memory` or `largest`."""
+"""Long runs against a real service: `make soak ARGS=kills`, `memory`, `largest` or `schema`."""
 
 import argparse
 import base64
@@ -17,7 +17,7 @@ import httpx
 import numpy as np
 import psutil
 
-from service.harness import JOBS, REQUEST, Site, free_port, is_gone, until
+from service.harness import JOBS, REQUEST, Site, capture, free_port, is_gone, schemathesis, until
 
 MIB = 2**20
 ROLES = {
@@ -37,14 +37,15 @@ def kills(site, seconds=180):
     arguments = ("serve", f"--port={free_port()}", "--workers=2")
     serve = site.run(*arguments, max_queued=50)
     api = site.client(serve)
-    body, end, accepted = paper_body(api), time.monotonic() + seconds, set()
+    end, accepted = time.monotonic() + seconds, set()
+    work = [(JOBS, paper_body(api))] * 2 + [(f"{JOBS}/batch", json.dumps(capture(8, 4, [16])))]
 
-    def post():
+    def post(route, body):
         key = uuid.uuid4().hex
         while time.monotonic() < end:
             with suppress(httpx.TransportError):
                 response = api.post(
-                    f"{JOBS}?wait=0", content=body, headers={"idempotency-key": key}
+                    f"{route}?wait=0", content=body, headers={"idempotency-key": key}
                 )
                 assert response.status_code in (202, 429, 503), response.text
                 if response.status_code == 202:
@@ -54,7 +55,7 @@ def kills(site, seconds=180):
 
     killed, rng = Counter(), random.Random(1)
     with ThreadPoolExecutor() as threads:
-        clients = [threads.submit(post) for _ in range(3)]
+        clients = [threads.submit(post, *job) for job in work]
         while time.monotonic() < end:
             time.sleep(rng.uniform(1, 3))
             [role] = rng.choices(["worker", "api", "redis", "supervisor"], [12, 3, 3, 1])
@@ -77,6 +78,7 @@ def kills(site, seconds=180):
     print(f"SIGKILL in {seconds} s: {dict(killed)}")
     print(f"accepted {len(accepted)}, ended {dict(outcomes)}, lost {lost}")
     print(f"run again: {api.metric('anmloc_job_retries_total'):.0f}")
+    until(lambda: api.metric("anmloc_queue_bytes") == api.metric("anmloc_jobs_running") == 0)
     return lost == 0
 
 
@@ -147,7 +149,7 @@ def largest(site):
         with ThreadPoolExecutor() as threads:
             posting = threads.submit(api.post, f"{JOBS}?wait=0", content=body.encode())
             job = {}
-            while not job.get("finished_at"):
+            while job.get("status") in (None, "queued", "running"):
                 began = time.monotonic()
                 api.get("/healthz").raise_for_status()
                 slowest_s = max(slowest_s, time.monotonic() - began)
@@ -155,17 +157,26 @@ def largest(site):
                     peaks[role] = max([peaks[role], *map(peak_mib, serve.children(word))])
                 peaks["all at once"] = max(peaks["all at once"], resident_mib(serve.descendants()))
                 if posting.done():
-                    job = api.job(posting.result().raise_for_status().json()["id"])
+                    job = posting.result().json()  # or a problem, with a number for its status
+                    job = api.job(job["id"]) if "id" in job else job
                 time.sleep(0.02)
         print(
             f"{name}: {len(body) / MIB:.0f} MiB, {job['status']}, peak MiB {dict(peaks)}, ", end=""
         )
         print(f"slowest /healthz {slowest_s:.2f} s", flush=True)
-        holds &= job["status"] == "succeeded" and max(peaks[role] for role in ROLES) * MIB < 2e9
+        expected = 422 if name == "combiners" else "succeeded"  # those could not end in time
+        holds &= job["status"] == expected and max(peaks[role] for role in ROLES) * MIB < 2e9
         family = serve.descendants()
         serve.stop()
         until(lambda family=family: all(map(is_gone, family)))
     return holds
+
+
+def schema(site):
+    """Posts each boundary value and wrong type of every field in the OpenAPI document."""
+    _, api = site.serve()
+    print(schemathesis(api.base_url, "coverage", site.folder), "cases passed")
+    return True
 
 
 def resident_mib(processes):
@@ -182,8 +193,10 @@ def peak_mib(process):
 
 
 if __name__ == "__main__":
-    runs = {run.__name__: run for run in (kills, memory, largest)}
+    runs = {run.__name__: run for run in (kills, memory, largest, schema)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("run", choices=runs)
+    parser.add_argument("size", type=int, nargs="*", help="seconds of kills, or jobs for memory")
+    options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder, Site(Path(folder)) as site:
-        sys.exit(not runs[parser.parse_args().run](site))
+        sys.exit(not runs[options.run](site, *options.size))

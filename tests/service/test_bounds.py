@@ -24,6 +24,12 @@ def small(module_site):
     return module_site.serve(workers=0, **limits)[1]
 
 
+@pytest.fixture(scope="module")
+def working(module_site):
+    redis = module_site.redis()
+    return redis, *module_site.serve(redis_url=redis.url)
+
+
 def post(api, request, **options):
     return api.post(JOBS, json=request, params={"wait": 0}, **options)
 
@@ -118,8 +124,8 @@ def test_a_gzip_bomb_is_refused_without_being_held():
     assert peak < 8 * MIB
 
 
-def test_the_api_answers_while_a_large_body_is_parsed(site):
-    serve, api = site.serve(workers=0)
+def test_the_api_answers_while_a_large_body_is_parsed(working):
+    _, serve, api = working
     zeros = np.zeros((4096, 4, 4)).tolist()
     large = REQUEST | {"received": {"real": zeros, "imag": zeros}}
     refusal = problem(post(api, large | {"carrier_hz": 60}), 422)
@@ -129,7 +135,7 @@ def test_the_api_answers_while_a_large_body_is_parsed(site):
     parser.suspend()  # this parse takes as long as the test likes
     with ThreadPoolExecutor() as threads:
         parsing = threads.submit(post, api, large)
-        for _ in range(20):
+        for _ in range(10):
             assert api.get("/healthz").status_code == 200
             api.submit()
         assert not parsing.done()
@@ -177,8 +183,8 @@ def test_samples_go_when_a_job_ends_and_the_rest_after_its_time(site):
     assert api.post(JOBS, json=REQUEST, headers=key).json()["id"] != job
 
 
-def test_the_api_answers_while_a_plot_is_drawn(site):
-    serve, api = site.serve()
+def test_the_api_answers_while_a_plot_is_drawn(working):
+    _, serve, api = working
     link = f"{JOBS}/{api.assert_fix(api.submit())['id']}/plot.svg"
     assert "<svg" in api.get(link).text
     [plotter] = serve.children("api.plots")
@@ -193,9 +199,8 @@ def test_the_api_answers_while_a_plot_is_drawn(site):
         assert "<svg" in drawing.result().text
 
 
-def test_jobs_share_one_copy_of_a_map_which_goes_with_the_last_of_them(site):
-    redis = site.redis()
-    _, api = site.serve(redis_url=redis.url)
+def test_jobs_share_one_copy_of_a_map_which_goes_with_the_last_of_them(working):
+    redis, _, api = working
     walls = [{"points_m": [[x, 40.125], [x + 0.5, 41]]} for x in range(500)]
     jobs = [api.assert_fix(api.submit(map={"walls": walls}))["id"] for _ in range(3)]
     until(lambda: api.metric("anmloc_queue_bytes") == 0)

@@ -150,21 +150,22 @@ def test_no_secret_or_sample_is_in_a_log_or_a_command_line(fleet):
         assert secret not in text
 
 
-def test_one_pool_takes_over_from_a_killed_one(fleet, module_site):
+def test_one_pool_takes_over_from_a_killed_one_and_keeps_its_own_long_job(fleet, module_site):
+    """It comes last, since it leaves the fleet a pool short."""
     module_site.close_gate()
     api = fleet.apis[0]
     jobs = [api.submit(Fault.HELD) for _ in range(2)]
-    starts = [api.started(job) for job in jobs]
+    starts, retries = [api.started(job) for job in jobs], api.metric("anmloc_job_retries_total")
     victim = fleet.pools[0]
     family = victim.descendants()
 
     victim.stop(signal.SIGKILL)
     until(lambda: all(map(is_gone, family)))
+    until(lambda: api.metric("anmloc_queue_depth"))  # so both jobs have outlasted a lease
+    assert api.get("/readyz").status_code == 200
+    until(lambda: Worker.count(fleet.redis.client) == 1)
     module_site.open_gate()
 
     ends = [api.assert_fix(job)["started_at"] for job in jobs]
     assert len(set(starts) & set(ends)) == 1
-    fleet.commands.remove(victim)
-    fleet.pools[0] = module_site.pool(redis_url=fleet.redis.url)
-    fleet.commands.append(fleet.pools[0])
-    api.await_workers(2)
+    assert api.metric("anmloc_job_retries_total") == retries + 1

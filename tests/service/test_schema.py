@@ -2,15 +2,13 @@
 
 import json
 import re
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
 
 from anmloc_service.api.app import openapi_document
 from anmloc_worker.problem import STATUS_OF_CODE
-from service.harness import JOBS
+from service.harness import JOBS, schemathesis
 
 ROOT = Path(__file__).parents[2]
 DOCUMENT = json.loads((ROOT / "openapi/openapi.json").read_text())
@@ -90,7 +88,7 @@ def test_the_manual_has_every_route_request_field_and_error_code():
     schemas = DOCUMENT["components"]["schemas"]
     for path in DOCUMENT["paths"]:
         assert f" {path}`" in manual
-    named = set(re.findall(r"`(\w+)[`.\[]", manual))  # also as in `map.walls` or `paths[].kind`
+    named = set(re.findall(r"`(\w+)[`.:\[]", manual))  # also as in `map.walls` or `paths[].kind`
     requests = ("Request", "PathsRequest", "StationsRequest", "BatchRequest")
     for model in (*requests, "Job", "Result", "Path"):
         assert schemas[model]["properties"].keys() - named == set()
@@ -99,19 +97,5 @@ def test_the_manual_has_every_route_request_field_and_error_code():
 
 
 def test_schemathesis_finds_no_fault(service_url, tmp_path):
-    # Left out: the schema cannot state that shapes agree, so it allows more than is accepted,
-    # and the service forgives more than it shows, such as letter case.
-    lenient = "positive_data_acceptance,negative_data_rejection"
-    run = subprocess.run(
-        [
-            *(Path(sys.executable).with_name("schemathesis"), "run", f"{service_url}/openapi.json"),
-            *("--checks=all", f"--exclude-checks={lenient}", "--phases=examples,coverage,fuzzing"),
-            *("--max-examples=30", "--seed=1", "--generation-database=none"),
-            *("--suppress-health-check=all", "--no-color"),
-        ],
-        cwd=tmp_path,
-        capture_output=True,
-        text=True,
-    )
-    assert run.returncode == 0, run.stdout[-6000:] + run.stderr[-2000:]
-    assert int(re.search(r"(\d+) generated", run.stdout)[1]) > 200
+    """`make soak ARGS=schema` adds every boundary value, which takes a minute or more."""
+    assert schemathesis(service_url, "examples,fuzzing", tmp_path) > 200

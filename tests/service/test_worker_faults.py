@@ -1,7 +1,6 @@
 """Workers that are killed, that hang, and that are kept busy."""
 
 import signal
-import time
 
 import pytest
 from rq.job import Job
@@ -121,16 +120,6 @@ def test_a_job_that_ends_just_after_its_deletion_leaves_nothing(one_worker, modu
 
     assert not redis.keys(f"*{job}*") + redis.keys("anmloc:cancelled")
     assert serve.workers() == [worker]
-
-
-def test_a_job_longer_than_a_lease_is_not_taken_for_lost(one_worker, module_site):
-    _, _, api = one_worker
-    job = api.submit(Fault.HELD)
-    first_start = api.started(job)
-    time.sleep(6.5)  # the lease is 5 s, and a sweep comes each second
-    assert api.get("/readyz").status_code == 200
-    module_site.open_gate()
-    assert api.assert_fix(job)["started_at"] == first_start
 
 
 def test_a_job_that_overruns_inside_a_c_call_fails_and_is_not_retried(site):

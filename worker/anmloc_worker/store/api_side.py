@@ -170,8 +170,8 @@ class ApiStore:
         if job.least_s > self._time_limit_s:
             message = (
                 f"expected a job that can end within {self._time_limit_s:g} s "
-                f"(ANMLOC_JOB_TIMEOUT_S), got one that needs {job.least_s:.3g} s or more. Send "
-                "fewer snapshots, antennas or symbols, use the method anm, or raise the limit"
+                f"(ANMLOC_JOB_TIMEOUT_S), got one estimated at {job.least_s:.3g} s or more. "
+                "Send fewer snapshots, antennas or symbols, use the method anm, or raise the limit"
             )
             raise Problem.from_refusal(InvalidRequest.at("", message))
 
