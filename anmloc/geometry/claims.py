@@ -190,7 +190,7 @@ def _blank(paths: Integers, story: Story, chances: Reals) -> Claims:
 def _stray_spans(observations: Observations, readings: tuple[Readings, Readings]) -> Reals:
     """(K, 5): a stray has any direction, and follows the first path by about the scene's size."""
     owners, spans = observations.owners, np.empty((observations.count, VALUES))
-    size = observations.sizes_m[owners]
+    size = observations.lag_scales_m[owners]
     lag = observations.lengths - observations.first_lengths[owners]
     spans[:, LENGTH] = (size + lag) ** 2 / size
     if observations.clock == "synchronized":

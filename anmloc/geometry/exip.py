@@ -25,6 +25,8 @@ from anmloc.model.walls import NO_WALL
 MOST_STEPS = 10
 # The equations are linear over a change of this size, in radians or as a share of the distance.
 LINEAR = 2e-3
+# Steps that add up to this leave the pose that was weighed, as along rays that never cross.
+FARTHEST = 1.0
 # A flat prior must not narrow the bounds. This share of its stand-in keeps them finite.
 FLAT_PRIOR = 1e-3
 
@@ -91,7 +93,7 @@ def solve(fit: Fit) -> Solution:
     pose, equations = fit.pose, Equations(problem, fit.pose, pairs)
     bounds, assumed, prescribed = _covariances(fit, equations, pairs)
     corrections: Reals = np.zeros((len(pairs), VALUES))
-    history = []
+    history, travelled = [], 0.0
     for _ in range(MOST_STEPS):
         system = _System(fit, pose, _blocks(fit, pose, equations, corrections), prescribed)
         step, corrected = system.solve()
@@ -101,9 +103,11 @@ def solve(fit: Fit) -> Solution:
         pose = problem.unknowns.moved(pose, step / max(stride / LONGEST_STRIDE, 1))
         corrections, equations = corrected, Equations(problem, pose, pairs, corrected)
         history.append((pose, equations, system))
-        if max(stride, change.max()) < LINEAR:
+        travelled += stride
+        if settled := max(stride, change.max()) < LINEAR:
             break
-    else:  # errors too large for the equations to settle: the first step is as good as any
+    if not settled or travelled > FARTHEST:
+        # The errors are too large for the equations to settle. The first step is as good as any.
         pose, equations, system = history[0]
 
     def covariance_with(errors: list[Reals]) -> Reals:

@@ -2,7 +2,7 @@
 
 Any one ray ends somewhere, on any map, and its bounces off floor and ceiling end there too. So the
 route that placed the device proves nothing, and the map is judged by the other paths. It may lack
-things, so it is contradicted only if the paths that it sends astray outweigh those that it explains.
+things, so it is contradicted only if the paths that it sends astray outweigh those it explains.
 """
 
 from __future__ import annotations

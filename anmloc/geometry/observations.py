@@ -22,6 +22,8 @@ NEVER = 1e12
 STATION, DEVICE = 0, 1
 # Without a second path to tell a scene's size by, it is taken to be a room.
 _ROOM_M = 10.0
+# A prior on lengths is at least this many of their deviations wide, or it would not be flat.
+_BLURRED_DEVIATIONS = 15.0
 
 
 @dataclass(frozen=True)
@@ -202,6 +204,12 @@ class Observations:
         spreads = [np.sort(own)[(len(own) + 1) // 2] if len(own) > 1 else _ROOM_M for own in later]
         network_m = float(np.linalg.norm(self.positions.std(axis=0)))
         return np.asarray(np.maximum(spreads, max(network_m, 1.0)))
+
+    @cached_property
+    def lag_scales_m(self) -> Reals:
+        """(S,) the same for how far one path follows another, which a narrow band blurs."""
+        deviations_m = np.sqrt(np.minimum.reduceat(self.variances[:, LENGTH], self.first_paths))
+        return np.asarray(np.maximum(self.sizes_m, _BLURRED_DEVIATIONS * deviations_m))
 
 
 def own_blocks(covariance: Reals) -> Reals:

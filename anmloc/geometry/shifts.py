@@ -33,6 +33,9 @@ RISE_SPAN = 0.5
 RISE_TRIALS = np.array([0.06, 0.14, 0.24, 0.36, 0.5, 0.65, 0.8])
 # Until its size is refined, a fit may lack this much of the log evidence that it will have.
 ROUGH_LOSS = 2.0
+# With one equation to spare, a flaw also fits a rare outlier of the noise. It must be this much
+# likelier, as a logarithm, before it moves a fix that is usually right.
+LONE_SPARE = -3.0
 # The paths fit as they are if a confirmed fix leaves less than this share of the bounces' power.
 WELL_EXPLAINED = 0.25
 # So they do with this much log evidence, which takes four or five paths that agree closely.
@@ -73,7 +76,11 @@ def _fits(problem: Problem, to_beat: float, scan: bool) -> list[Fit]:
     if isinstance(problem.flaw, Rise):
         fits = [fit for fit in fits if fit.pose.shifts[0] > 0]
     # A flaw that uses up the last spare equation would have fitted anything.
-    return [fit for fit in fits if fit.spare > 0]
+    return [
+        replace(fit, log_evidence=fit.log_evidence + (fit.spare == 1) * LONE_SPARE)
+        for fit in fits
+        if fit.spare > 0
+    ]
 
 
 def _flawed(observations: Observations, is_confirmed: bool) -> Iterator[Problem]:
@@ -89,12 +96,16 @@ def _flawed(observations: Observations, is_confirmed: bool) -> Iterator[Problem]
     # Among several stations, one whose array is off is found out by the others.
     if len(observations.stations) == 1:
         # Without angles at the device, only the slopes of paths can show an offset.
+        # Those are linear in it, and need no trials.
         both_ends = observations.sees[:, DEVICE].any()
+        trials = SINE_TRIALS if both_ends else SINE_TRIALS[:0]
         for column in (STATION_Y, STATION_Z, DEVICE_Y, DEVICE_Z) if both_ends else (STATION_Z,):
             if observations.measured[:, column].all():
-                offset = Offset("angle_offset", OFFSET_CHANCE, SINE_SPAN, SINE_TRIALS, column)
+                offset = Offset("angle_offset", OFFSET_CHANCE, SINE_SPAN, trials, column)
                 yield Problem.of(observations, offset)
-    if not is_confirmed:
+    # In reverse, the strongest path would come last and not first.
+    is_first = observations.lengths == observations.first_lengths[observations.owners]
+    if not is_confirmed and not is_first[observations.deficits_db == 0].all():
         for signs in ([-1, -1, -1, -1, -1], [-1, 1, 1, 1, 1]):  # I and Q swapped; the band reversed
             reverse = _with_values(observations, observations.column("values") * signs)
             yield Problem.of(reverse, CONJUGATED)

@@ -37,7 +37,10 @@ def find(fit: Fit) -> list[Finding]:
         finding = doubt if contradicts.sum() >= supports.sum() else remark
         findings.append(finding("station_contradicts", which=_named(numbers[contradicts])))
     if (hidden := ~supports & ~contradicts).any():
-        findings.append(remark("station_out_of_sight", which=_named(numbers[hidden])))
+        # Where the others are blocked, the one that is left may well see a mirror image.
+        is_alone = supports.sum() == 1 and observations.walls is None
+        finding = doubt if is_alone else remark
+        findings.append(finding("station_out_of_sight", which=_named(numbers[hidden])))
     return findings
 
 

@@ -137,7 +137,7 @@ class Unknowns:
         spans[:, self.turn] = ROTATION_SPAN if len(self._free_angles) == 3 else TURN
         # The first path follows the direct one by about as much again, with a long tail.
         leads = np.maximum(observations.first_lengths - poses.biases_m - ranges, 0)
-        lags = (sizes + leads) ** 2 / sizes
+        lags = (observations.lag_scales_m + leads) ** 2 / observations.lag_scales_m
         if self.clocks.size:
             spans[:, self.biases] = lags if len(self.clocks.T) > 1 else lags.min(axis=1)[:, None]
         spans[:, self.levels] = LEVEL_SPAN_M

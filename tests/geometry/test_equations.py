@@ -1,4 +1,4 @@
-"""Every story's equations: true of scenes laid out by hand, and their slopes by finite differences."""
+"""Every story's equations: against scenes laid out by hand, and against finite differences."""
 
 from dataclasses import replace
 

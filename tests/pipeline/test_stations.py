@@ -142,6 +142,14 @@ def test_a_station_with_the_device_behind_it_does_not_bend_the_fix(rng):
     assert is_found(localize(network(rng, masts)), HANDSET, 0.1)
 
 
+def test_one_station_is_not_confirmed_against_others_that_are_blocked(rng):
+    captures = [capture(MAST, HANDSET, STREET, rng, 31.0, snr_db=30), blocked(rng)]
+    assert localize(radio(HANDSET, clock="unknown", captures=captures[:1])).fix == "consistent"
+    result = localize(radio(HANDSET, clock="unknown", captures=captures))
+    assert result.fix == "unconfirmed"
+    assert "station 1 " in message(result, "station_out_of_sight")
+
+
 def test_single_antennas_in_a_line_cannot_tell_the_sides_apart(rng):
     masts = [End((x, -5.0, 6.0), array=ANTENNA) for x in (0.0, 15.0, 33.0, 50.0)]
     device = replace(DEVICE, array=ANTENNA)
