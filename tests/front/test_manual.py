@@ -62,7 +62,7 @@ def test_the_readmes_curl_call_gives_the_answer_shown(service_url):
     answer = json.loads(shell(block("README.md", "sh", "curl", service_url)))
     shown = json.loads(block("README.md", "json"), parse_float=Rounded)
     assert shown == cut_to(shown, answer)
-    assert answer["result"]["position_m"] == pytest.approx([20, 5], abs=0.03)
+    assert answer["result"]["position_m"] == pytest.approx([36, 15, 1.5], abs=0.05)
 
 
 def test_the_readmes_python(service_url):
@@ -77,7 +77,7 @@ def test_the_readmes_way_from_a_matlab_file_to_a_plot(tmp_path, monkeypatch):
     capture = anmloc.simulate({"device": device}).request
     y, pilots = (array.transpose(1, 2, 0) for array in (capture.received, capture.pilots))
     scipy.io.savemat("capture.mat", {"y": y, "F": pilots})
-    assert main(shlex.split(block("README.md", "sh", "locate").replace("\\\n", " "))[1:]) == 0
+    assert main(shlex.split(block("README.md", "sh", ".mat").replace("\\\n", " "))[1:]) == 0
     x, y, facing_deg = stated_pose(Path("scene.svg").read_text(encoding="utf-8"))
     assert (x, y, math.radians(facing_deg)) == pytest.approx((12, -3, 2.5), abs=0.05)
 

@@ -192,10 +192,10 @@ def test_a_solver_that_is_stopped_early_says_so(rng, monkeypatch):
 
 
 def test_every_warning_is_raised_somewhere_and_documented():
-    package = Path(anmloc.__file__).parent
+    source = "".join(file.read_text() for file in Path(anmloc.__file__).parent.rglob("*.py"))
+    raised = set(MESSAGES) | set(re.findall(r'(?:Finding\(|\bcode=)\s*"(\w+)"', source))
     docs = (Path(__file__).parents[2] / "docs" / "warnings.md").read_text()
-    assert set(re.findall(r"^\| `(\w+)` \|", docs, re.MULTILINE)) >= set(MESSAGES)
-    source = "".join(file.read_text() for file in package.rglob("*.py"))
+    assert set(re.findall(r"^\| `(\w+)` \|", docs, re.MULTILINE)) == raised
     assert [code for code in MESSAGES if source.count(f'"{code}"') < 2] == []
 
 
