@@ -18,9 +18,10 @@ _NO_VALUE = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none"}
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _SPACE_IN_DIGITS = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]?$)")  # and not an error value, such as #DIV/0!
+# A mantissa has no thousands: the mark in 6.877E+01 is a decimal one.
 _GROUPED = {
-    ".": re.compile(r"[-+−]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?(?![\d.,])"),
-    ",": re.compile(r"[-+−]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?(?![\d.,])"),
+    ".": re.compile(r"[-+−]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?(?![\d.,eE])"),
+    ",": re.compile(r"[-+−]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?(?![\d.,eE])"),
 }
 _EITHER_WAY = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}(?![\d.,eE])")
 

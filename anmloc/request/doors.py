@@ -17,6 +17,10 @@ _SCENE = (
     "this is a scene to simulate, with no measurement in it: make a request of it with "
     "`anmloc simulate` or POST /v1/simulations"
 )
+_GEOJSON = (
+    "this is GeoJSON, not a request: give it to `anmloc locate --map`, or make a request's map of "
+    "it with anmloc.read_map"
+)
 _OR_BATCH = ", or with many snapshots to POST /v1/localizations/batch"
 # A field that only one kind of document has, and where that kind goes.
 _MARKS = {
@@ -39,8 +43,18 @@ def check_door(data: Mapping[Any, Any], fields: Collection[str]) -> None:
         raise InvalidRequest.at(f"/{marks[0]}", _MARKS[marks[0]])
     if is_scene(data):
         raise InvalidRequest.at("", _SCENE)
+    if "features" in data:
+        raise InvalidRequest.at("", _GEOJSON)
     if "fix" in data and "diagnostics" in data:
         raise InvalidRequest.at("", "this is a result, not a request")
+
+
+def check_no_measurement(data: Mapping[Any, Any]) -> None:
+    """Refuses a request that came to the simulator."""
+    for name, door in _MARKS.items():
+        if data.get(name) is not None:
+            message = f"expected a scene to simulate, but {door}, or give it to `anmloc locate`"
+            raise InvalidRequest.at(f"/{name}", message)
 
 
 def is_scene(data: Mapping[Any, Any]) -> bool:

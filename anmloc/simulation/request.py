@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Literal, get_args
 
 import numpy as np
@@ -9,7 +10,7 @@ from pydantic import BeforeValidator, Field, StrictBool
 
 from anmloc.model.arrays import comb
 from anmloc.model.numerics import Integers
-from anmloc.request import limits
+from anmloc.request import doors, limits
 from anmloc.request import quantities as q
 from anmloc.request.base import Input
 from anmloc.request.scalars import Between, IntegerBetween, any_case, as_vector
@@ -141,6 +142,10 @@ class SimulationRequest(Input):
     speed_of_light_m_s: q.SpeedOfLight = Field(
         default=q.SPEED_OF_LIGHT_M_S, description="In metres a second."
     )
+
+    @classmethod
+    def _check_kind(cls, data: Mapping[Any, Any]) -> None:
+        doors.check_no_measurement(data)
 
     def model_post_init(self, _: Any, /) -> None:
         like_the_papers = not (self.in_space or self.stations or self.map)

@@ -28,6 +28,8 @@ GERMAN = PLAIN.replace(",", ";").replace(".", ",")
         PLAIN.replace("toa_ns,aod_deg,aoa_deg", "TOA,AOD,AOA\n[ns],deg,(°)").encode(),
         f"{PLAIN}NaN,NaN,NaN\n".encode(),
         PLAIN.replace("1068.5", '"1,068.5"').replace("-", "−").encode(),
+        PLAIN.replace("81.25", "8.125E+01").encode(),
+        GERMAN.replace("81,25", "8,125e1").encode(),
         f"sep=;\nPaths: TOA, AOD, AOA;;\n\n{GERMAN};;\n".encode(),
         GERMAN.replace("1068", "1.068").replace("aod_deg", "AOD (°)").encode("cp1252"),
         GERMAN.replace("1068", "1\u202f068").encode(),

@@ -182,6 +182,8 @@ ONE_ANTENNA = fields(received=SERIES[..., :1], pilots=None, **station(array={"el
         (anmloc.Request, ONE_ANTENNA, "/v1/localizations/batch"),
         (anmloc.Request, {"device": {"position_m": [1, 2]}}, "anmloc simulate"),
         (anmloc.StationsRequest, fields(received=SERIES), "/v1/localizations/batch"),
+        (anmloc.Request, {"type": "FeatureCollection", "features": []}, "anmloc locate --map"),
+        (anmloc.SimulationRequest, fields(), "POST /v1/localizations,"),
         (anmloc.PathsRequest, fields(), "POST /v1/localizations,"),
         (anmloc.BatchRequest, paths_fields(), "/v1/localizations/from-paths"),
     ],

@@ -47,13 +47,13 @@ def capture_fields(capture: CaptureFile, given: Given) -> Fields:
         message = "required for several stations: one row for each, as in '0,0;40,5'"
         raise InvalidRequest.at("/base_station/position_m", message)
     for own in captures_of(fields):
-        with _recalling_first_axis(own["received"]):
+        with recalling_first_axis(own["received"]):
             _count_elements(fields, own, capture)
     return fields
 
 
 @contextmanager
-def _recalling_first_axis(received: SentArray) -> Iterator[None]:
+def recalling_first_axis(received: SentArray) -> Iterator[None]:
     """MATLAB users keep a series on the last axis, and then all the other shapes look wrong."""
     try:
         yield

@@ -20,7 +20,7 @@ from anmloc.request import codec, doors, snapshots, wire
 from anmloc.request.messages import REQUIRED, kind_of
 from anmloc.request.types import AnyRequest, BatchRequest
 from anmloc_service.cli import locate_values
-from anmloc_service.cli.locate_capture import capture_fields, named_axes
+from anmloc_service.cli.locate_capture import capture_fields, named_axes, recalling_first_axis
 from anmloc_service.cli.locate_errors import in_flags, reworded
 from anmloc_service.cli.locate_fields import Fields, apply_flags, captures_of, part_of
 from anmloc_service.cli.locate_flags import FLAGS, Flag, Given, given_flags
@@ -51,7 +51,9 @@ def read_input(args: argparse.Namespace, extra: Mapping[str, str | None] | None 
         if (capture := open_capture(file, name)) is not None:
             with _in_flags(given, FLAGS):
                 fields = capture_fields(capture, given)
-                read = _validated(fields, _extra(extra or {}, fields, capture), is_capture=True)
+                values = _extra(extra or {}, fields, capture)
+                with recalling_first_axis(captures_of(fields)[0]["received"]):
+                    read = _validated(fields, values, is_capture=True)
                 return replace(read, axes=named_axes("received", given) or read.axes)
         content = file.read()
     for flag in given:
