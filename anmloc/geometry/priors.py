@@ -25,7 +25,7 @@ CLEAN = 0.3
 # Each bounce costs about 10 dB. So, by dB below the strongest path: the chance of a single bounce,
 SINGLE_CHANCE = (10.0, 30.0), (0.6, 0.2)
 # and the log of the chance to be a false alarm, which may come before the direct path.
-FALSE_LOG_CHANCE = (0.0, 30.0), (-16.0, -1.5)
+FALSE_LOG_CHANCE = (0.0, 10.0, 20.0, 30.0), (-40.0, -25.0, -7.0, -1.5)
 # So may a path longer than the delay window, if it is as weak as so long a path must be.
 WRAPPED_LOG_CHANCE = -4.0
 WRAPPED_LOG_CHANCE_PER_DB = -1.5

@@ -22,6 +22,8 @@ OUTSCORED = 20.0
 SCORED_PATHS = 14
 # in blocks of this many pairs of pose and claim.
 BLOCK = 1 << 13
+# Many starts are first cut to a shortlist, on fewer paths.
+SHORTLIST, FIRST_SCORED_PATHS = 40, 3
 # A pose from a few paths predicts another about this much worse than it was measured.
 WIDENING = 3.0
 # Two starts are one within this, in radians and as a share of the distance.
@@ -32,14 +34,19 @@ HOPELESS = 0.35
 FEW_PAIRS = 40
 
 
-def best(problem: Problem, starts: Poses, scores: Reals, most: int = MOST_STARTS) -> Poses:
+def best(problem: Problem, starts: Poses) -> Poses:
     """The highest scoring starts that differ from each other."""
-    order = np.argsort(-scores, kind="stable")[: 20 * most]
+    if len(starts) <= MOST_STARTS // 2:
+        return starts
+    if len(starts) > 2 * SHORTLIST and len(problem.strongest) > 2 * FIRST_SCORED_PATHS:
+        starts = starts[np.argsort(-_scores(problem, starts, FIRST_SCORED_PATHS))[:SHORTLIST]]
+    scores = _scores(problem, starts, SCORED_PATHS)
+    order = np.argsort(-scores, kind="stable")[: 20 * MOST_STARTS]
     starts = starts[order[scores[order] > scores.max() - OUTSCORED]]
     reach = SAME_START * distances(problem.observations, starts.positions).min(axis=1)
     left = np.ones(len(starts), bool)
     chosen: list[int] = []
-    while left.any() and len(chosen) < most:
+    while left.any() and len(chosen) < MOST_STARTS:
         chosen.append(row := int(left.argmax()))
         near = np.linalg.norm(starts.positions - starts.positions[row], axis=1) < reach[row]
         near &= rotations.angle_between(starts.rotations, starts.rotations[row]) < SAME_START
@@ -47,10 +54,10 @@ def best(problem: Problem, starts: Poses, scores: Reals, most: int = MOST_STARTS
     return starts[np.array(chosen, int)]
 
 
-def score(problem: Problem, starts: Poses) -> Reals:
+def _scores(problem: Problem, starts: Poses, count: int) -> Reals:
     """(H,) about the log posterior density, with Cauchy tails for a start's own error."""
     observations = problem.observations
-    scored = problem.strongest[: SCORED_PATHS + 2 * len(observations.stations)]
+    scored = problem.strongest[: count + 2 * len(observations.stations)]
     claims = np.flatnonzero(np.isin(problem.claims.paths, scored))
     step = max(1, BLOCK // len(claims))
     # A shift's trial sizes are far apart, and leave its starts rough.

@@ -41,8 +41,7 @@ def routed_starts(problem: Problem) -> Poses:
 
 
 def weigh_best(problem: Problem, starts: Poses, to_beat: float = -np.inf) -> list[Fit]:
-    if len(starts) > screening.MOST_STARTS // 2:
-        starts = screening.best(problem, starts, screening.score(problem, starts))
+    starts = screening.best(problem, starts)
     if not len(starts):
         return []
     pairs = screening.plausible_pairs(problem, starts, np.arange(len(problem.claims)))

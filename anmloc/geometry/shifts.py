@@ -31,8 +31,6 @@ SINE_TRIALS = np.array([0.04, 0.09, 0.15, 0.22, -0.04, -0.09, -0.15, -0.22])
 # The same for the square of a rise, as a share of the first path's squared length.
 RISE_SPAN = 0.5
 RISE_TRIALS = np.array([0.06, 0.14, 0.24, 0.36, 0.5, 0.65, 0.8])
-# Until its size is refined, a fit may lack this much of the log evidence that it will have.
-ROUGH_LOSS = 2.0
 # With one equation to spare, a flaw also fits a rare outlier of the noise. It must be this much
 # likelier, as a logarithm, before it moves a fix that is usually right.
 LONE_SPARE = -3.0
@@ -48,8 +46,11 @@ def consider(problem: Problem, found: Verdict | None) -> Verdict | None:
     if len(problem.strongest) < 3 or _fits_well(found, most_grade=0):
         return found
     for flawed in _flawed(problem.observations, is_confirmed=_fits_well(found)):
-        fits = _fits(flawed, verdict.to_beat(found), scan=not _fits_well(found))
-        found = verdict.judge(fits, found)
+        if found is not None and found.best.problem is problem and _fits_well(found):
+            starts = found.best.pose  # whatever flaw there is, it is small
+        else:
+            starts = _starts(flawed)
+        found = verdict.judge(_fits(flawed, starts, verdict.to_beat(found)), found)
         if _fits_well(found, most_grade=0):
             break
     return found
@@ -67,19 +68,21 @@ def _fits_well(found: Verdict | None, most_grade: float = np.inf) -> bool:
     return bool(powers[~found.best.is_member].sum() <= WELL_EXPLAINED * powers.sum())
 
 
-def _fits(problem: Problem, to_beat: float, scan: bool) -> list[Fit]:
-    fits = search.weigh_best(problem, _starts(problem, scan), to_beat - ROUGH_LOSS)
-    # From a rough size only the coarse grades converge, so the fine ones start again from those.
-    coarse = sorted((fit for fit in fits if fit.grade), key=lambda fit: -fit.log_evidence)
-    if coarse and isinstance(problem.flaw, Shift):
-        fits += search.weigh_best(problem, Poses.join([fit.pose for fit in coarse[:2]]), to_beat)
-    if isinstance(problem.flaw, Rise):
-        fits = [fit for fit in fits if fit.pose.shifts[0] > 0]
-    # A flaw that uses up the last spare equation would have fitted anything.
+def _fits(problem: Problem, starts: Poses, to_beat: float) -> list[Fit]:
+    fits = _telling(search.weigh_best(problem, starts, to_beat))
+    # From a rough start only the coarse grades converge, so the fine ones start again from those.
+    if coarse := sorted((fit for fit in fits if fit.grade), key=lambda fit: -fit.log_evidence):
+        again = Poses.join([fit.pose for fit in coarse[:2]])
+        fits += _telling(search.weigh_best(problem, again, to_beat))
+    return fits
+
+
+def _telling(fits: list[Fit]) -> list[Fit]:
+    """A flaw that uses up the last spare equation would have fitted anything."""
     return [
         replace(fit, log_evidence=fit.log_evidence + (fit.spare == 1) * LONE_SPARE)
         for fit in fits
-        if fit.spare > 0
+        if fit.spare > 0 and not (isinstance(fit.problem.flaw, Rise) and fit.pose.shifts[0] <= 0)
     ]
 
 
@@ -111,10 +114,10 @@ def _flawed(observations: Observations, is_confirmed: bool) -> Iterator[Problem]
             yield Problem.of(reverse, CONJUGATED)
 
 
-def _starts(problem: Problem, scan: bool) -> Poses:
-    """From the paths as they are and, with `scan`, as they would be without each trial size."""
+def _starts(problem: Problem) -> Poses:
+    """From the paths as they are and as they would be without each trial size."""
     observations, starts = problem.observations, [search.routed_starts(problem)]
-    if scan and isinstance(shift := problem.flaw, Shift):
+    if isinstance(shift := problem.flaw, Shift):
         for size in shift.trials:
             sizes = np.full(observations.count, size)
             values = shift.undone(observations.values, sizes, observations.periods)

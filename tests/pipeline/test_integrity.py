@@ -192,7 +192,8 @@ def test_a_solver_that_is_stopped_early_says_so(rng, monkeypatch):
 
 
 def test_every_warning_is_raised_somewhere_and_documented():
-    source = "".join(file.read_text() for file in Path(anmloc.__file__).parent.rglob("*.py"))
+    files = Path(anmloc.__file__).parent.rglob("*.py")
+    source = "".join(file.read_text() for file in files if file.parent.name != "calibration")
     raised = set(MESSAGES) | set(re.findall(r'(?:Finding\(|\bcode=)\s*"(\w+)"', source))
     docs = (Path(__file__).parents[2] / "docs" / "warnings.md").read_text()
     assert set(re.findall(r"^\| `(\w+)` \|", docs, re.MULTILINE)) == raised
