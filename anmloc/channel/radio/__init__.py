@@ -2,32 +2,31 @@
 
     samples = factor(subcarrier) · factor(antenna) · factor(symbol) · Σ paths + noise
 
-A factor turns each path into a crowd of atoms. When the plain search shows such `crowds`, `pursuit`
-gives a rival account with factors in it, and the one with the higher evidence is kept.
+A factor turns each path into a crowd of atoms. When the plain search shows `signs` of that,
+`pursuit` gives a rival account with factors in it, and the one with the higher evidence is kept.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import replace
-from functools import cache
 from typing import NamedTuple
 
 from anmloc.channel import anm, frank_wolfe, warnings
 from anmloc.channel.estimate import Estimate, Options, no_paths
 from anmloc.channel.fit import Problem
-from anmloc.channel.radio import errors, factors, findings, leftovers, pursuit, unresolved
-from anmloc.channel.radio.account import Account, through
+from anmloc.channel.radio import errors, findings, leftovers, pursuit, signs, unresolved
+from anmloc.channel.radio.account import Account, Response, through
 from anmloc.channel.radio.axes import axes_of
 from anmloc.channel.radio.findings import SUBCARRIER_ORDER, Names
-from anmloc.channel.radio.signs import Sign, Watch
+from anmloc.channel.radio.signs import Sign
 from anmloc.model.numerics import Complexes, Integers
 from anmloc.model.sounding import Sounding
 
 __all__ = ["SUBCARRIER_ORDER", "Names", "estimate"]
 
-# A plain search is cheap up to this many atoms, so no rival is asked to cut it short.
-MANY_ATOMS = 12
+# A search that is swamped by copies may be replaced from the first number of atoms on, and is
+# given up at the second.
+MANY_ATOMS, TOO_MANY_ATOMS = 12, 20
 
 
 class _Rival(NamedTuple):
@@ -49,55 +48,67 @@ def estimate(
     `fft_order` is what `sounding.indices` would be if the subcarriers were in FFT order. The
     result is None if they are.
     """
-    plain, axes = Problem.of(sounding, samples), axes_of(sounding)
-    rival = cache(lambda: _rival(plain, fft_order, options, watch.sign))
-    watch = Watch(axes, fft_order, Sign(bool(factors.without_loud(plain.samples, axes))))
+    plain = Problem.of(sounding, samples)
+    rival, was_asked = None, False
+    for solution in frank_wolfe.passes(plain, options.noise_variance):
+        if solution.fit is None:
+            continue
+        so_far = Account.plain(plain, solution.fit)
+        if unresolved.is_cluster(so_far):
+            return unresolved.as_one_path(so_far)
+        if so_far.fit.count < MANY_ATOMS or not (columns := signs.swamp(so_far)):
+            continue
+        if not was_asked and any(axis.can_copy(columns) for axis in axes_of(sounding)):
+            rival = _rival(plain, fft_order, options, Sign.SUSPECT)
+        was_asked = True
+        # More atoms would only raise the plain account's price further.
+        if rival and rival.account.dominates(so_far):
+            return rival.estimate and _told(rival.estimate, rival.account, names)
+        if so_far.fit.count >= TOO_MANY_ATOMS:
+            break
 
-    for solution in _passes(plain, options):
-        if solution.fit is not None:
-            so_far = Account((), plain, solution.fit, plain.size)
-            if unresolved.is_cluster(so_far):
-                return unresolved.as_one_path(so_far)
-            watch.atoms(so_far)
-            if so_far.fit.count < MANY_ATOMS:
-                continue
-            # More atoms would only raise the plain account's price further.
-            if watch.sign and (other := rival()) and other.account.dominates(so_far):
-                return other.estimate and _told(other.estimate, other.account, names)
-
-    # A given number of paths would hide the copies that give a flaw away.
-    found = anm.finish(plain, solution, replace(options, num_paths=None))
-    account = Account((), plain, found.fit, plain.size) if found.fit else None
-    if solution.interfered or warnings.PILOT_MISMATCH in found.findings:
-        watch.sign = max(watch.sign, Sign.SUSPECT)
-    elif account:
-        watch.residual(account)
-    if watch.sign and (other := rival()) and _wins(other.account, account, watch.sign):
-        return other.estimate and _told(other.estimate, other.account, names)
-    if account and options.num_paths not in (None, account.fit.count):
-        found = anm.finish(plain, solution, options)
+    found, account = _finished(plain, (), plain, solution, options)
+    sign = signs.of(account, fft_order) if account else signs.without_paths(plain, solution)
+    if solution.interfered:
+        sign = max(sign, Sign.SUSPECT)
+    if sign and not was_asked:
+        rival = _rival(plain, fft_order, options, sign)
+    if rival and _wins(rival.account, account, sign):
+        return rival.estimate and _told(rival.estimate, rival.account, names)
     return _told(found, account, names) if account else found
 
 
+def _finished(
+    plain: Problem,
+    response: Response,
+    problem: Problem,
+    solution: frank_wolfe.Solution,
+    options: Options,
+) -> tuple[Estimate, Account | None]:
+    """The account ignores a given number of paths, which would hide the copies."""
+    found = anm.finish(problem, solution, replace(options, num_paths=None))
+    if found.fit is None:
+        return found, None
+    account = Account(response, problem, found.fit, plain)
+    if options.num_paths not in (None, found.fit.count):
+        found = anm.finish(problem, solution, options)
+    return found, account
+
+
 def _wins(rival: Account, plain: Account | None, sign: Sign) -> bool:
-    if plain is None or rival.cost < plain.cost:
-        return True
+    if plain is None:
+        # Wrong pilots leave no paths either, and a factor can fit one path through any pilots.
+        return not signs.swamp(rival)
     # An echo is as cheap in atoms as in a factor. But no room gives all paths the same one.
-    return sign is Sign.SHARED and 2 * rival.fit.count <= plain.fit.count + 1
-
-
-def _passes(problem: Problem, options: Options) -> Iterator[frank_wolfe.Solution]:
-    """The search, until it has converged or finds nothing but copies."""
-    for solution in frank_wolfe.passes(problem, options.noise_variance):
-        yield solution
-        if solution.fit and leftovers.are_endless(Account((), problem, solution.fit, problem.size)):
-            return
+    is_echo = sign is Sign.SHARED and 2 * rival.fit.count <= plain.fit.count + 1
+    return is_echo or rival.cost < plain.cost
 
 
 def _rival(
     plain: Problem, fft_order: Integers | None, options: Options, sign: Sign
 ) -> _Rival | None:
-    pursued = _in_best_order(plain, fft_order)
+    """The paths under the response that the pursuit finds. None if it finds none."""
+    pursued = pursuit.in_best_order(plain, fft_order)
     if pursued is None:
         return None
     if errors.has_lost_delay(pursued.response):
@@ -112,34 +123,12 @@ def _rival(
     if not response:
         return None
     problem = through(plain, response)
-    *_, solution = _passes(problem, options)
-    found = anm.finish(problem, solution, replace(options, num_paths=None))
-    if found.fit is None:
-        return None
-    account = Account(response, problem, found.fit, plain.size)
-    if options.num_paths not in (None, account.fit.count):
-        found = anm.finish(problem, solution, options)
-    return _Rival(account, found)
-
-
-def _in_best_order(plain: Problem, fft_order: Integers | None) -> Account | None:
-    """Pursues the order that suits the strongest path, and the other if that leaves any doubt."""
-    problems, starts, results = [plain], [], []
-    if fft_order is not None:
-        problems.append(replace(plain, sounding=replace(plain.sounding, indices=fft_order)))
-    for problem in problems:
-        axes = axes_of(problem.sounding)
-        if account := pursuit.start(problem, axes):
-            price = 0.0 if problem is plain else account.threshold
-            starts.append((price, problem, axes, account))
-    for price, problem, axes, account in sorted(starts, key=lambda each: each[0] + each[3].cost):
-        account, is_whole = pursuit.pursue(problem, axes, account)
-        results.append((price + account.cost, account))
-        # A step of phase in the middle of the band would make up for the wrong order.
-        has_phase = any(each.axis.name == "band" and each.phase.cost for each in account.response)
-        if is_whole and (problem is plain or not has_phase):
-            break
-    return min(results, key=lambda each: each[0])[1] if results else None
+    for solution in frank_wolfe.passes(problem, options.noise_variance):
+        fit = solution.fit
+        if fit and fit.count >= TOO_MANY_ATOMS and signs.swamp(Account.plain(problem, fit)):
+            return None
+    found, account = _finished(plain, response, problem, solution, options)
+    return _Rival(account, found) if account else None
 
 
 def _told(found: Estimate, account: Account, names: Names) -> Estimate:

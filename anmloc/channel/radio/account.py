@@ -15,20 +15,30 @@ Response = tuple[Factor, ...]
 
 def through(problem: Problem, response: Response) -> Problem:
     """The same samples, with paths that have passed through this response as well."""
-    sounding = problem.sounding
+    sounding, samples = problem.sounding, problem.samples
     for factor in response:
         sounding = factor.axis.scale(sounding, factor.values)
-    return Problem.of(sounding, problem.samples) if response else problem
+        if factor.delay.cost:
+            # Taken out of the samples, which leaves the noise white and the sounding separable.
+            ramps = factor.ramps.conj()
+            samples = samples * (
+                ramps[:, :, None] if factor.axis.of_samples == 1 else ramps[:, None]
+            )
+    return Problem.of(sounding, samples) if response else problem
 
 
 @dataclass(frozen=True, eq=False)
 class Account:
-    """`problem` has the response in it. `size` also counts the samples that this leaves out."""
+    """`problem` is `given` with the response in it, and without the samples that this leaves out."""
 
     response: Response
     problem: Problem
     fit: Fit
-    size: int
+    given: Problem
+
+    @classmethod
+    def plain(cls, problem: Problem, fit: Fit) -> Account:
+        return cls((), problem, fit, problem)
 
     @cached_property
     def variance(self) -> float:
@@ -51,10 +61,12 @@ class Account:
     @property
     def cost(self) -> float:
         """Minus the logarithm of the evidence."""
-        # Leaving n sound samples out moves the first term by chance, with a deviation of √n.
-        chance = 3 * math.sqrt(self.size - self.problem.size)
-        return self.size * math.log(self.variance) + self.freedom + chance
+        # What is left out counts as noise would, or as close to that as chance allows.
+        count, energy = self.given.size - self.problem.size, self.given.energy - self.problem.energy
+        chance = 3 * math.sqrt(count)
+        left_out = min(max(energy / self.variance - count, -chance), chance)
+        return self.given.size * math.log(self.variance) + self.freedom + left_out
 
     def dominates(self, other: Account) -> bool:
-        """Whether it is both the simpler and the likelier one."""
-        return self.freedom < other.freedom and self.cost < other.cost
+        """Whether it is both far simpler and likelier."""
+        return 3 * self.fit.count <= 2 * other.fit.count and self.cost < other.cost

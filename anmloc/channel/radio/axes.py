@@ -29,6 +29,7 @@ class Axis:
     looks:      (n,) indices of one look share each path's gain
     order:      (n,) each index's frequency or time, if neighbours are alike
     band:       the subcarriers, if each index can have a delay of its own
+    steady:     whether the factor is held to a phase that grows evenly, as a frequency offset's does
     """
 
     name: Name
@@ -38,13 +39,18 @@ class Axis:
     looks: Integers
     order: Reals | None = None
     band: Aperture | None = None
+    steady: bool = False
 
     @property
     def size(self) -> int:
         return len(self.looks)
 
+    def can_copy(self, columns: tuple[int, ...]) -> bool:
+        """Whether a factor here can make copies of a path along all these frequencies."""
+        return set(columns) <= {*self.columns, *([0] if self.band else [])}
+
     def scale(self, sounding: Sounding, factor: Complexes) -> Sounding:
-        """The sounding whose paths have this factor along this axis: (n,) or (subcarriers, n)."""
+        """The sounding whose paths have this factor along this axis."""
         if self.name == "band":
             return sounding.scaled(subcarriers=factor)
         if self.name == "rx":
@@ -53,14 +59,17 @@ class Axis:
             return replace(sounding, tx=sounding.tx.scaled(factor))
         if self.name == "chains":
             return sounding.scaled(chains=factor)
-        return sounding.scaled(symbols=factor[..., None, :])
+        return sounding.scaled(symbols=factor)
 
     @cached_property
     def amplitudes(self) -> Basis:
-        return Basis(1.0 * (self.looks[:, None] == np.unique(self.looks)), self._smooth)
+        gains = 1.0 * (self.looks[:, None] == np.unique(self.looks))
+        return Basis(gains, self._smooth[:, :0] if self.steady else self._smooth, self.steady)
 
     @cached_property
     def phases(self) -> Basis:
+        if self.steady:
+            return Basis(self.amplitudes.hidden, self._smooth[:, :1], rigid=True)
         slopes = self.positions - self.positions.mean(axis=0)
         smooth = self._smooth[:, 1:] if slopes.size else self._smooth
         return Basis(np.hstack([self.amplitudes.hidden, slopes]), smooth)
@@ -95,7 +104,9 @@ def axes_of(sounding: Sounding) -> list[Axis]:
         steered, times = at_rx + at_tx if has_combiners else at_tx, 1.0 * np.arange(symbols)
         nowhere, one_look = np.zeros((symbols, 0)), np.zeros(symbols, int)
         axes.append(_of_aperture("tx", None, at_tx, sounding.tx))
-        axes.append(Axis("symbols", 2, steered, nowhere, one_look, times, band))
+        # A fixed beam hears paths of its own, so its delay cannot be told from theirs.
+        timed = band if sounding.transmitter.varies_over_band else None
+        axes.append(Axis("symbols", 2, steered, nowhere, one_look, times, timed))
     else:
         axes.append(replace(_of_aperture("tx", 2, at_tx, sounding.tx), band=band))
     return [axis for axis in axes if axis.size > axis.looks[-1] + 1]

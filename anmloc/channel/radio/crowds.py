@@ -10,12 +10,15 @@ import numpy as np
 from anmloc.channel.fit import norm_over_looks
 from anmloc.channel.radio.account import Account
 from anmloc.model.numerics import TURN, Flags, Integers, Reals, wrap
+from anmloc.model.sounding import Sounding
 
 # A lone path's frequency has a standard deviation of this many cells over the root of its SNR.
 DEVIATION = math.sqrt(6) / TURN
 # A copy agrees with its path to this share of a resolution cell, plus four standard deviations.
 # A ground bounce, the closest that a room makes, is usually farther off.
 AGREEMENT = 0.04
+# A surface close to an antenna makes paths that are less than this many cells apart.
+APART = 0.6
 
 Columns = tuple[int, ...]
 
@@ -58,6 +61,18 @@ class Crowds:
             if leaders[atom] < 0:
                 leaders[alike[atom] & (leaders < 0)] = atom
         return leaders
+
+    def are_apart(self, leaders: Integers) -> Flags:
+        """(K,): which atoms are too far from their leaders to be their twins."""
+        return np.asarray(abs(self.gaps[leaders, np.arange(len(leaders))]).max(axis=1) > APART)
+
+
+def smears(sounding: Sounding) -> list[Columns]:
+    """The sets of frequencies along which a flaw can copy a path, while others stay the same."""
+    every = tuple(range(len(sounding.grid_shape)))
+    delay, at_rx, at_tx = (every[own] for own in sounding.axes)
+    found = dict.fromkeys([delay, at_rx, at_tx, delay + at_rx, delay + at_tx])
+    return [columns for columns in found if columns not in ((), every)]
 
 
 def followers(leaders: Integers) -> Flags:

@@ -26,6 +26,8 @@ CLEAR = 10.0
 # In nats: about what it takes to say where a run of indices starts and ends.
 RUN_COST = 10.0
 NEWTON_STEPS = 3
+# In nepers: no gain is taken to be more than 60 dB from the others.
+RANGE = 7.0
 # A tilt has at most this share of its energy in other shapes.
 BENT_SHARE = 0.25
 
@@ -50,13 +52,18 @@ class Factor:
 
     @property
     def logarithm(self) -> Complexes:
-        return self.amplitude.whole + 1j * self.phase.whole
+        return self.amplitude.whole.clip(-RANGE, RANGE) + 1j * self.phase.whole
 
     @cached_property
     def values(self) -> Complexes:
-        """(n,), or (subcarriers, n) with delays."""
-        values: Complexes = np.exp(self.logarithm) * self.live * _ramps(self.axis, self.delay)
+        """(n,), without the delays."""
+        values: Complexes = np.exp(self.logarithm) * self.live
         return values
+
+    @property
+    def ramps(self) -> Complexes:
+        """(subcarriers or 1, n): the delays' part."""
+        return _ramps(self.axis, self.delay)
 
     @property
     def cost(self) -> float:
@@ -109,7 +116,7 @@ def renewed(before: Factor, profile: Profile, variance: float, junk_floor: float
     # A beam that hardly hears the paths may be in a null that the model has slightly wrong.
     live = ~(_dead(abs(measured), snr) & (snr > snr.mean() / 4))
     # A value of its own would fit junk that happens to look like the paths, so loudness counts too.
-    bad = _loud(live * abs(measured) ** 2 * np.minimum(snr / CLEAR, 1), axis)
+    bad = _outliers(live * abs(measured) ** 2 * np.minimum(snr / CLEAR, 1), axis)
     bad |= junk(profile, variance, junk_floor)
     if 2 * bad.sum() < (live & heard).sum():
         live &= ~bad
@@ -120,7 +127,7 @@ def renewed(before: Factor, profile: Profile, variance: float, junk_floor: float
     logarithm = before.logarithm[kept]
     ratio, snr = measured[kept] / np.exp(logarithm), snr[kept] * np.exp(2 * logarithm.real)
     clear = snr * abs(ratio) ** 2 > CLEAR
-    change = np.where(clear, np.log(ratio + 1e-300), ratio - 1)
+    change = np.where(clear, np.log(ratio + 1e-300), (ratio - 1) / np.maximum(abs(ratio - 1), 1))
     if axis.order is not None:
         change.imag[clear] = np.unwrap(change.imag[clear])
     curve, precisions = logarithm + change, 2 * np.where(clear, snr * abs(ratio) ** 2, snr)
@@ -130,7 +137,7 @@ def renewed(before: Factor, profile: Profile, variance: float, junk_floor: float
 
 def fall(before: Factor, after: Factor, profile: Profile) -> float:
     """Of the residual's energy. An index that is left out counts like a typical one."""
-    old, new = profile.residuals(before.values), profile.residuals(after.values)
+    old, new = (profile.residuals(each.values * each.ramps) for each in (before, after))
     typical = _typical(profile.residuals(profile.factor))
     return float((np.where(before.live, old, typical) - np.where(after.live, new, typical)).sum())
 
@@ -150,15 +157,18 @@ def without_loud(samples: Complexes, axes: list[Axis]) -> tuple[Factor, ...]:
     """Leaves out subcarriers and antennas so loud that they may drown the paths."""
     by_index, found = powers(samples), []
     for axis in axes:
-        # Beams differ in power by design.
-        if axis.of_samples is not None and axis.name not in ("chains", "symbols"):
-            loud = _loud(by_index[axis.of_samples], axis)
-            if loud.any():
-                found.append(Factor.flat(axis, loud))
+        if axis.of_samples is not None and (flags := loud(by_index[axis.of_samples], axis)).any():
+            found.append(Factor.flat(axis, flags))
     return tuple(found)
 
 
-def _loud(levels: Reals, axis: Axis) -> Flags:
+def loud(levels: Reals, axis: Axis) -> Flags:
+    """Which indices hold far too much power. Beams differ in power by design."""
+    flags: Flags = _outliers(levels, axis) & (axis.name not in ("chains", "symbols"))
+    return flags
+
+
+def _outliers(levels: Reals, axis: Axis) -> Flags:
     """Which indices hold far more power than most in their look, if that has three or more."""
     by_look = levels.reshape(axis.looks[-1] + 1, -1)
     typical = np.array([_typical(each) for each in by_look])
@@ -187,7 +197,7 @@ def _delays(axis: Axis, band: Aperture, profile: Profile, variance: float, live:
 
 def _ramps(axis: Axis, delay: Shape) -> Complexes:
     if axis.band is None or not delay.cost:
-        return np.ones(axis.size, complex)
+        return np.ones((1, axis.size), complex)
     return axis.band.factors(delay.whole[:, None]).T
 
 

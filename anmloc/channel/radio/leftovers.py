@@ -9,20 +9,17 @@ import numpy as np
 from anmloc.channel.estimate import Estimate
 from anmloc.channel.radio import errors
 from anmloc.channel.radio.account import Account
-from anmloc.channel.radio.crowds import Columns, Crowds, followers
+from anmloc.channel.radio.crowds import Columns, Crowds, followers, smears
 from anmloc.model.numerics import TURN
 
 # An accusation takes closer agreement than a suspicion does, in cells, and atoms whose own errors
 # are of that size.
 AGREEMENT = 0.01
 CLEAR_SNR = 300.0
-# A surface close to an antenna makes paths that are less than this many cells apart.
-APART = 0.6
 # No room puts this many paths at exactly the strongest one's angles at one end.
 SMEAR = 5
 # Copies cast doubt from this share of their paths' energy on.
 DOUBTFUL_SHARE = 0.01
-MANY = 16
 
 
 @dataclass(frozen=True)
@@ -38,34 +35,29 @@ class Copies:
 
 
 def find(account: Account) -> Copies | None:
+    """Along the frequencies where they hold the most energy, and the fewest such."""
     if account.fit.count < 4:
         return None
-    sounding, crowds = account.problem.sounding, Crowds.of(account, AGREEMENT)
-    every = tuple(range(len(sounding.grid_shape)))
-    delay, at_rx, at_tx = (every[own] for own in sounding.axes)
-    strongest, clear = int(crowds.snr.argmax()), crowds.snr > CLEAR_SNR
-    for columns in filter(None, (at_rx, at_tx, delay + at_rx, delay + at_tx)):
-        if columns == every:
-            continue
-        leaders = crowds.leaders(columns)
-        apart = abs(crowds.gaps[leaders, np.arange(len(leaders))]).max(axis=1) > APART
-        copied = leaders[apart & clear]
-        if 0 not in columns:
-            # One agreeing frequency is weaker evidence than two.
-            found = len(set(copied)) >= (2 if len(every) - len(columns) > 1 else 3)
-        else:
-            found = copied.tolist().count(strongest) >= SMEAR
-        if found:
-            shares = [crowds.snr[leaders == each] for each in {strongest, *copied}]
-            lost = sum(each.sum() - each.max(initial=0) for each in shares)
-            return Copies(columns, float(lost / sum(each.sum() for each in shares)))
-    return None
+    crowds, sounding = Crowds.of(account, AGREEMENT), account.problem.sounding
+    # A room has paths that differ in delay alone.
+    found = (_along(columns, crowds) for columns in smears(sounding) if columns != (0,))
+    return max(
+        filter(None, found), key=lambda each: each.share / len(each.columns) ** 2, default=None
+    )
 
 
-def are_endless(account: Account) -> bool:
-    """Whether a search has many atoms by now, and the copies among them cast doubt already."""
-    copies = find(account) if account.fit.count >= MANY else None
-    return copies is not None and copies.casts_doubt
+def _along(columns: Columns, crowds: Crowds) -> Copies | None:
+    leaders, strongest = crowds.leaders(columns), int(crowds.snr.argmax())
+    copied = leaders[crowds.are_apart(leaders) & (crowds.snr > CLEAR_SNR)].tolist()
+    if 0 in columns:
+        are_enough = copied.count(strongest) >= SMEAR
+    else:  # one agreeing frequency is weaker evidence than two
+        are_enough = len(set(copied)) >= (2 if crowds.gaps.shape[2] - len(columns) > 1 else 3)
+    if not are_enough:
+        return None
+    members = np.isin(leaders, [strongest, *copied])
+    lost = crowds.snr[members & followers(leaders)].sum()
+    return Copies(columns, float(lost / crowds.snr[members].sum()))
 
 
 def marked(found: Estimate, copies: Copies, cells: tuple[int, ...]) -> Estimate:

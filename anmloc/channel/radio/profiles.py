@@ -44,11 +44,16 @@ class Profile:
 
 def of_samples(problem: Problem, fit: Fit) -> list[Profile]:
     """Along each of the samples' three axes."""
-    samples, model = problem.samples, problem.sounding.synthesize(fit.frequencies, fit.gains)
-    products = model.conj() * samples
-    by_chain, by_symbol = _sum(products, 2), _sum(products, 1)
-    products_by_axis = by_chain.sum(axis=1)[None], by_chain, by_symbol
-    return list(map(Profile, powers(model), products_by_axis, powers(samples)))
+    residual, parts = fit.residual(problem), []
+    for block in problem.sounding.subcarrier_blocks(residual.shape[1]):
+        model = problem.samples[block] - residual[block]
+        products = model.conj() * problem.samples[block]
+        parts.append((*powers(model), _sum(products, 2), _sum(products, 1)))
+    over_band, at_chains, at_symbols, by_chain, by_symbol = zip(*parts, strict=True)
+    energies = np.concatenate(over_band), sum(at_chains), sum(at_symbols)
+    chains, symbols = np.concatenate(by_chain), np.concatenate(by_symbol)
+    sums = chains.sum(axis=1)[None], chains, symbols
+    return list(map(Profile, energies, sums, powers(problem.samples)))
 
 
 def powers(samples: Complexes) -> tuple[Reals, Reals, Reals]:

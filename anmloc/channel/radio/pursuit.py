@@ -8,7 +8,7 @@ factor only its sidelobe, so its atom beats the factor. Atoms and factors then s
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -19,14 +19,17 @@ from anmloc.channel.grid import make_grid
 from anmloc.channel.interference import stands_out
 from anmloc.channel.radio import factors, profiles
 from anmloc.channel.radio.account import Account, Response, through
-from anmloc.channel.radio.axes import Axis
+from anmloc.channel.radio.axes import Axis, axes_of
 from anmloc.channel.radio.crowds import Crowds, followers
 from anmloc.channel.radio.factors import Factor
 from anmloc.channel.radio.profiles import Profile
 from anmloc.channel.thresholds import path_threshold
-from anmloc.model.numerics import Complexes, Flags, Reals
+from anmloc.model.numerics import Complexes, Flags, Integers, Reals
+from anmloc.model.sounding import Sounding
 
 MOST_STEPS = 12
+# Two orders of the subcarriers suit a path alike if its amplitudes in them have this ratio.
+ALIKE = 0.99
 # A step adds peaks down to this share of the highest, which is above an array's sidelobes.
 PEAK_RANGE = 0.4
 # A peak looks like a copy if it agrees with a stronger path to this share of a cell. Among the
@@ -56,7 +59,38 @@ class Pursued(NamedTuple):
         return self.account.cost
 
 
-def start(plain: Problem, axes: list[Axis]) -> Account | None:
+def in_best_order(plain: Problem, fft_order: Integers | None) -> Account | None:
+    """The account of the samples as they stand, or with their subcarriers at `fft_order`."""
+    axes = axes_of(plain.sounding)
+    start = _start(plain, axes)
+    shifted = None if fft_order is None else _in_order(plain, fft_order, start)
+    if shifted and shifted.is_whole and not shifted.account.response and not _suits(start, shifted):
+        return shifted.account
+    pursued = _pursue(plain, axes, start) if start else None
+    if shifted and (not pursued or shifted.cost + shifted.account.threshold < pursued.cost):
+        return shifted.account
+    return pursued.account if pursued else None
+
+
+def _in_order(plain: Problem, indices: Integers, as_given: Account | None) -> Pursued | None:
+    """None if the strongest path is clearly stronger in the order that was given."""
+    problem = replace(plain, sounding=replace(plain.sounding, indices=indices))
+    axes = axes_of(problem.sounding)
+    start = _start(problem, axes)
+    if start is None or (as_given and _height(start) < ALIKE * _height(as_given)):
+        return None
+    return _pursue(problem, axes, start)
+
+
+def _suits(start: Account | None, other: Pursued) -> bool:
+    return start is not None and _height(start) > ALIKE * _height(other.account)
+
+
+def _height(account: Account) -> float:
+    return float(account.fit.amplitudes.max())
+
+
+def _start(plain: Problem, axes: list[Axis]) -> Account | None:
     """The strongest path alone, without the loud indices. None if there is none."""
     response = factors.without_loud(plain.samples, axes)
     problem = through(plain, response)
@@ -77,15 +111,25 @@ def _peaks(problem: Problem, residual: Complexes, variance: float, most: int) ->
     return search.Peaks(peaks.frequencies[real], peaks.heights[real])
 
 
-def pursue(plain: Problem, axes: list[Axis], account: Account) -> Pursued:
-    # On one path, antennas behind beams and the symbols can stand in for each other.
-    sampled = [axis for axis in axes if axis.of_samples is not None]
-    first = _grown(plain, sampled, account)
-    by_beam = any(f.axis.name == "symbols" and f.amplitude.cost for f in first.account.response)
-    if len(sampled) == len(axes) or (first.is_whole and not by_beam):
-        return first
-    second = _grown(plain, [axis for axis in axes if axis.name != "symbols"], account)
-    return min(first, second, key=lambda each: each.cost)
+def _pursue(plain: Problem, axes: list[Axis], start: Account) -> Pursued:
+    """Tries the sets of axes in turn, until one leaves no peak."""
+    tried = []
+    for some in _alternatives(plain.sounding, axes):
+        tried.append(_grown(plain, some, start))
+        if tried[-1].is_whole:
+            break
+    return min(tried, key=lambda each: each.cost)
+
+
+def _alternatives(sounding: Sounding, axes: list[Axis]) -> list[list[Axis]]:
+    """With fixed beams, a path's angle, the antennas and the symbols can stand in for each other
+    until several paths are known. So each is tried without the others, and the plainest first."""
+    symbols = [axis for axis in axes if axis.name == "symbols"]
+    if not symbols or sounding.transmitter.varies_over_band:
+        return [axes]
+    rest = [axis for axis in axes if axis.name != "symbols"]
+    sampled = [axis for axis in rest if axis.of_samples is not None]
+    return [[*sampled, replace(symbols[0], steady=True)], rest, sampled + symbols]
 
 
 def _grown(plain: Problem, axes: list[Axis], account: Account) -> Pursued:
@@ -98,7 +142,7 @@ def _grown(plain: Problem, axes: list[Axis], account: Account) -> Pursued:
         if change := _best_change(plain, account, axes, peak, np.asarray(like[:, :1].any(axis=1))):
             response, fresh = change.response(), fresh[:0]
         elif not len(fresh):
-            if not peak or copies == MOST_COPIES:
+            if not peak or copies + len(peaks.heights) > MOST_COPIES + 1:
                 return Pursued(account, is_whole=not peak)
             fresh, copies = peaks.frequencies[:1], copies + 1
         account = _settled(plain, response, np.vstack([fit.frequencies, fresh]), variance)
@@ -113,10 +157,10 @@ def _grown(plain: Problem, axes: list[Axis], account: Account) -> Pursued:
 
 def _settled(plain: Problem, response: Response, frequencies: Reals, variance: float) -> Account:
     problem = through(plain, response)
-    account = Account(response, problem, place(problem, frequencies), plain.size)
+    account = Account(response, problem, place(problem, frequencies), plain)
     variance = min(variance, account.variance)
     fit = likelihood.refine(problem, account.fit, variance, account.threshold)[0]
-    return Account(response, problem, fit, plain.size)
+    return Account(response, problem, fit, plain)
 
 
 def _likeness(account: Account, peaks: search.Peaks, axes: list[Axis]) -> Flags:
@@ -148,9 +192,9 @@ def _best_change(
     """The factor that gains most, among those that beat the residual's highest peak."""
     seen, changes = profiles.of_samples(account.problem, account.fit), []
     for axis, like in zip(axes, is_copy, strict=True):
+        least = max((OVER_COPY if like else OVER_PATH) * peak / account.variance, LEAST_GAIN)
         change = _change(plain, account, axis, peak, seen)
-        least = (OVER_COPY if like else OVER_PATH) * peak / account.variance
-        if change.gain > max(least, LEAST_GAIN):
+        if change.gain > least:
             changes.append(change)
     return max(changes, key=lambda change: change.gain, default=None)
 
@@ -163,7 +207,7 @@ def _turned(plain: Problem, account: Account, axis: Axis, peak: float) -> Accoun
     moved = _settled(plain, change.response(), account.fit.frequencies, variance)
     # Where atoms and factor can stand in for each other, a turn goes only part of the way.
     # The parabola through its two falls, the factor's and the atoms', says how far there is to go.
-    by_atoms = account.size * math.log(variance / moved.variance) - change.fall
+    by_atoms = plain.size * math.log(variance / moved.variance) - change.fall
     if change.fall < LEAST_GAIN or by_atoms < change.fall / 3:
         return moved
     reach = 1 / max(1 - by_atoms / change.fall, 1 / MOST_REACH)

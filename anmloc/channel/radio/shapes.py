@@ -9,8 +9,10 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from scipy import special
 
 from anmloc.model.numerics import Flags, Reals
 
@@ -19,6 +21,7 @@ MOST_TERMS, MOST_JUMPS = 16, 8
 TERM_COST = 3.0
 # Terms are a description only if they leave this many times their number of values to check them.
 SPARE_PER_TERM = 3
+CONFIDENCE = 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,13 +29,33 @@ class Basis:
     """
     hidden: (n, H) curves that the paths' own gains and frequencies take up, so no sample shows them
     smooth: (n, S) smooth terms. A step and a spike at every index are terms too
+    rigid:  whether a curve is always the sum of the smooth terms, and nothing else
     """
 
     hidden: Reals
     smooth: Reals
+    rigid: bool = False
 
     def at(self, kept: Flags) -> Basis:
-        return Basis(self.hidden[kept], self.smooth[kept])
+        return self if kept.all() else Basis(self.hidden[kept], self.smooth[kept], self.rigid)
+
+    @cached_property
+    def _unseen(self) -> Reals:
+        return _orthonormal(self.hidden)
+
+    @property
+    def spare(self) -> int:
+        """How many degrees of freedom of a curve can be seen."""
+        return len(self.hidden) - int(self._unseen.shape[1])
+
+    @cached_property
+    def slowest(self) -> Reals:
+        """The first smooth terms, orthonormal."""
+        return _orthonormal(self.smooth[:, :4])
+
+    def visible(self, values: Reals) -> Reals:
+        visible: Reals = values - self._unseen @ (values @ self._unseen)
+        return visible
 
     def correlate(self, values: Reals, power: int = 1) -> Reals:
         """Σ values · term^power for every term: the smooth ones, the steps, the spikes."""
@@ -78,18 +101,29 @@ def describe(curve: Reals, precisions: Reals, basis: Basis) -> Shape:
     def badness(shape: Shape) -> float:
         return float(precisions @ (curve - shape.whole) ** 2) / 2 + shape.cost
 
-    spare = len(curve) - np.linalg.matrix_rank(basis.hidden)
-    most = min(MOST_TERMS, spare // SPARE_PER_TERM)
-    candidates = [_sparse(curve, precisions, basis, most)]
-    if candidates[0].unseen:  # a greedy choice of smooth terms can miss a few plain steps
-        candidates.append(
-            _sparse(
-                curve, precisions, Basis(basis.hidden, basis.smooth[:, :0]), min(most, MOST_JUMPS)
-            )
-        )
-    if spare > 0:
-        candidates.append(_free(curve, precisions, basis, spare))
+    root = np.sqrt(precisions)
+    hidden = basis.hidden @ np.linalg.lstsq(basis.hidden * root[:, None], root * curve)[0]
+    flat = Shape(np.zeros(len(curve)), hidden)
+    if basis.rigid:
+        return min(flat, _rigid(curve, root, basis), key=badness)
+    # Noise gives a mean of half the spare values, and no description pays for much less.
+    if not basis.spare or badness(flat) < basis.spare / 2 + TERM_COST:
+        return flat
+    most = min(MOST_TERMS, basis.spare // SPARE_PER_TERM)
+    candidates = [flat, _free(curve, precisions, basis, hidden)]
+    if most:
+        candidates.append(_sparse(curve, precisions, basis, most))
+    if most and candidates[-1].unseen:  # a greedy choice of smooth terms can miss plain steps
+        jumps = Basis(basis.hidden, basis.smooth[:, :0])
+        candidates.append(_sparse(curve, precisions, jumps, min(most, MOST_JUMPS)))
     return min(candidates, key=badness)
+
+
+def _rigid(curve: Reals, root: Reals, basis: Basis) -> Shape:
+    columns, terms = np.hstack([basis.hidden, basis.smooth]), basis.smooth.shape[1]
+    fitted = columns @ np.linalg.lstsq(columns * root[:, None], root * curve)[0]
+    values = basis.visible(fitted) * bool(terms)
+    return Shape(values, fitted - values, TERM_COST * terms)
 
 
 def _sparse(curve: Reals, precisions: Reals, basis: Basis, most: int) -> Shape:
@@ -122,36 +156,30 @@ def _sparse(curve: Reals, precisions: Reals, basis: Basis, most: int) -> Shape:
             break
         del terms[int(losses.argmin())]
     parts, is_smooth = columns[:, first:] * weights[first:], np.less(terms, basis.smooth.shape[1])
-    smooth = _visible(parts[:, is_smooth].sum(axis=1), basis)
+    smooth = basis.visible(parts[:, is_smooth].sum(axis=1))
     values = smooth + parts[:, ~is_smooth].sum(axis=1)
     unseen = float(smooth @ smooth) / max(1, int(is_smooth.sum()))
     return Shape(values, columns @ weights - values, price * len(terms), unseen)
 
 
-def _free(curve: Reals, precisions: Reals, basis: Basis, spare: int) -> Shape:
+def _free(curve: Reals, precisions: Reals, basis: Basis, hidden: Reals) -> Shape:
     """Independent Gaussian values, whose variance is estimated: a Wiener filter."""
-    root = np.sqrt(precisions)
-    hidden = basis.hidden @ np.linalg.lstsq(basis.hidden * root[:, None], root * curve)[0]
-    seen = curve - hidden
+    seen, spare = curve - hidden, basis.spare
     variance = max(float(precisions @ seen**2) - spare, 0) / float(precisions.sum())
     variance *= len(curve) / spare
     ratios = variance * precisions
     smoothed = seen * ratios / (1 + ratios)
     cost = float(np.log1p(ratios).mean()) * spare / 2 + TERM_COST
     cost += float(smoothed @ smoothed) / (2 * variance + 1e-300)
-    values = _visible(smoothed, basis)
-    return Shape(values, hidden + smoothed - values, cost, max(variance, _lowest(values, basis)))
+    values = basis.visible(smoothed)
+    # A few values can be small by chance, so the unseen ones are taken at an upper confidence limit.
+    unseen = max(variance * spare / special.chdtri(spare, CONFIDENCE), _lowest(values, basis))
+    return Shape(values, hidden + smoothed - values, cost, unseen)
 
 
 def _lowest(values: Reals, basis: Basis) -> float:
     """The mean energy along the slowest smooth terms, which a smooth curve has most of."""
-    slowest = _orthonormal(basis.smooth[:, :4])
-    return float(((values @ slowest) ** 2).mean()) if slowest.size else 0.0
-
-
-def _visible(values: Reals, basis: Basis) -> Reals:
-    visible: Reals = values - basis.hidden @ np.linalg.lstsq(basis.hidden, values)[0]
-    return visible
+    return float(((values @ basis.slowest) ** 2).mean()) if basis.slowest.size else 0.0
 
 
 def _orthonormal(columns: Reals) -> Reals:

@@ -7,26 +7,29 @@ does. But each path has its own, while a radio gives all paths the same.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from enum import IntEnum
 
 import numpy as np
 
 from anmloc.channel.fit import Fit, Problem, place
+from anmloc.channel.frank_wolfe import Solution
 from anmloc.channel.likelihood import settle
 from anmloc.channel.radio import factors, profiles
 from anmloc.channel.radio.account import Account, through
-from anmloc.channel.radio.axes import Axis
-from anmloc.channel.radio.crowds import Crowds, followers
+from anmloc.channel.radio.axes import Axis, axes_of
+from anmloc.channel.radio.crowds import Columns, Crowds, followers, smears
+from anmloc.channel.radio.profiles import Profile
 from anmloc.model.numerics import Flags, Integers
 
-# The strongest path's factor is tried on this many other paths. It is shared if they gain at least
-# this share of what they would if it were theirs too.
-WITNESSES, SHARED = 4, 0.6
-# No room puts this many paths in line with the strongest one.
-THRONG = 6
-# Copies along beams cannot be tried on other paths, so they count from this many cells away.
-APART = 0.3
+# The strongest path's factor is tried on this many other paths. It is shared if they gain what
+# they would if it were theirs too, to within this ratio.
+WITNESSES, TOLERANCE = 4, 1.7
+# No room puts this many paths in line with the strongest one, or the second number at its angles
+# at one end alone.
+THRONG, LOOSE_THRONG = 5, 8
+# A search is swamped if this share of its atoms are copies.
+SWAMPED = 0.4
 
 
 class Sign(IntEnum):
@@ -35,60 +38,72 @@ class Sign(IntEnum):
     SHARED = 2
 
 
-@dataclass
-class Watch:
-    """Follows one search. An axis is looked at again only when its copies have doubled."""
+def swamp(account: Account) -> Columns:
+    """The frequencies along which much of the atoms are copies, with a throng of the strongest."""
+    crowds = Crowds.of(account)
+    for columns in smears(account.problem.sounding):
+        leaders = crowds.leaders(columns)
+        copies = crowds.are_apart(leaders) & (crowds.snr > account.threshold)
+        own = copies & (leaders == crowds.snr.argmax())
+        least = LOOSE_THRONG if columns[0] == 0 < columns[-1] else THRONG
+        if copies.mean() >= SWAMPED and own.sum() >= least:
+            return columns
+    return ()
 
-    axes: list[Axis]
-    fft_order: Integers | None
-    sign: Sign = Sign.NONE
-    _copies: dict[Axis, int] = field(default_factory=dict)
 
-    def atoms(self, account: Account) -> None:
-        """Looks for crowds."""
-        if self.sign or account.fit.count < 3:
-            return
-        crowds = Crowds.of(account)
-        for axis in self.axes:
-            leaders = crowds.leaders(axis.columns)
-            copies = int(followers(leaders).sum())
-            if copies >= max(2, 2 * self._copies.get(axis, 0)) and not self.sign:
-                self._copies[axis] = copies
-                self.sign = self._of_crowds(account, axis, crowds, leaders)
+def without_paths(problem: Problem, solution: Solution) -> Sign:
+    """Whether a flaw may be what keeps the search from finding any path."""
+    is_drowned = factors.without_loud(problem.samples, axes_of(problem.sounding))
+    return Sign(bool(is_drowned or solution.fit))
 
-    def residual(self, account: Account) -> None:
-        """Looks for junk, and for a factor too weak or too rough to make atoms."""
-        seen = [] if self.sign else profiles.of_samples(account.problem, account.fit)
-        for axis in self.axes:
-            if axis.of_samples is None or self.sign:
-                continue
-            profile, count = seen[axis.of_samples], axis.size
-            # Noise alone gives a Gamma law of shape `count`, and passes this once in 100,000.
-            explained = profile.energies @ abs(profile.factor - 1) ** 2 / account.variance
-            if factors.junk(profile, account.variance).any():
-                self.sign = Sign.SUSPECT
-            elif explained > count + 4 * math.sqrt(count) + 8:
-                crowds = Crowds.of(account)
-                self.sign = _sharing(account, axis, crowds, crowds.leaders(axis.columns))
 
-    def _of_crowds(self, account: Account, axis: Axis, crowds: Crowds, leaders: Integers) -> Sign:
-        strongest = crowds.snr.argmax()
-        own = followers(leaders) & (leaders == strongest)
-        apart = abs(crowds.gaps[strongest, own]).max(axis=1) > APART
-        if axis.name == "symbols":
-            return Sign(bool(apart.any() and apart.sum() + followers(leaders).sum() > 2))
-        order = self.fft_order if axis.name == "band" else None
-        if order is not None and _suits_order(account, leaders, order):
-            return Sign.SUSPECT
-        sign = _sharing(account, axis, crowds, leaders) if own.any() else Sign.NONE
-        return max(sign, Sign(bool(apart.sum() >= THRONG)))
+def of(account: Account, fft_order: Integers | None) -> Sign:
+    """The first sign in a finished search: among its atoms, or else in its residual."""
+    axes, crowds = axes_of(account.problem.sounding), Crowds.of(account)
+    for axis in axes:
+        if sign := _in_crowds(account, axis, crowds, fft_order):
+            return sign
+    seen = profiles.of_samples(account.problem, account.fit)
+    for axis in axes:
+        if axis.of_samples is None:
+            continue
+        if sign := _in_residual(account, axis, crowds, seen[axis.of_samples]):
+            return sign
+    return Sign.NONE
+
+
+def _in_crowds(account: Account, axis: Axis, crowds: Crowds, fft_order: Integers | None) -> Sign:
+    leaders = crowds.leaders(axis.columns)
+    copies = followers(leaders)
+    # Gentle droop may split the strongest path alone. Elsewhere one copy is a coincidence.
+    if copies.sum() < (1 if axis.name == "band" else 2):
+        return Sign.NONE
+    own = leaders == crowds.snr.argmax()
+    apart = own & crowds.are_apart(leaders)
+    if axis.name == "symbols":  # each path is heard in beams of its own, so none is a witness
+        return Sign(bool(apart.any()))
+    if axis.name == "band" and fft_order is not None and _suits_order(account, leaders, fft_order):
+        return Sign.SUSPECT
+    sign = _sharing(account, axis, crowds, leaders) if (own & copies).any() else Sign.NONE
+    return max(sign, Sign(bool(apart.sum() >= THRONG)))
+
+
+def _in_residual(account: Account, axis: Axis, crowds: Crowds, profile: Profile) -> Sign:
+    """Looks for junk, and for a factor too weak or too rough to make atoms."""
+    if factors.junk(profile, account.variance).any() or factors.loud(profile.powers, axis).any():
+        return Sign.SUSPECT
+    # Noise alone gives a Gamma law of shape `axis.size`, and passes this once in 100,000.
+    explained = profile.energies @ abs(profile.factor - 1) ** 2 / account.variance
+    if explained < axis.size + 4 * math.sqrt(axis.size) + 8:
+        return Sign.NONE
+    if axis.name == "symbols":
+        return Sign.SUSPECT
+    return _sharing(account, axis, crowds, crowds.leaders(axis.columns))
 
 
 def _sharing(account: Account, axis: Axis, crowds: Crowds, leaders: Integers) -> Sign:
     """Whether the next paths have the factor that the strongest one's crowd amounts to."""
-    if axis.name == "symbols":  # each path is heard in beams of its own
-        return Sign.SUSPECT
-    fit, variance = account.fit.refitted(), account.variance
+    fit, variance = account.fit, account.variance
     heads = np.unique(leaders)
     strongest, *witnesses = heads[np.argsort(-crowds.snr[heads])][: 1 + WITNESSES]
 
@@ -97,22 +112,29 @@ def _sharing(account: Account, axis: Axis, crowds: Crowds, leaders: Integers) ->
     flat = factors.Factor.flat(axis)
     profile = profiles.along(axis, own, lone, flat.values)
     factor = factors.renewed(flat, profile, variance)
-    if not factor.cost:
+    if not factor.cost or (factor.is_tilt and axis.name != "band"):
         return Sign.NONE
     # The share of a path's energy that a plain atom misses under this factor.
     missed = factors.fall(flat, factor, profile)
     missed /= missed + lone.amplitudes[0] ** 2
     theirs = np.isin(leaders, witnesses)
     expected = missed * crowds.snr[theirs].sum()
-    if expected < account.threshold or not factor.live.all():
-        return Sign.NONE if factor.is_tilt else Sign.SUSPECT
+    # Two close paths can look like one with a factor, but take no more than two atoms.
+    may_be_twins = factor.is_tilt or np.count_nonzero(leaders == strongest) == 2
+    if not factor.live.all():
+        return Sign.SUSPECT
+    if expected < account.threshold:
+        return Sign.NONE if may_be_twins else Sign.SUSPECT
     others = _only(account.problem, fit, theirs)
     without, under = (
         _least_residual(each, fit, np.array(witnesses), variance)
         for each in (others, through(others, (factor,)))
     )
     expected = missed * (others.energy - without) / (1 - missed)
-    return Sign.SHARED if without - under > SHARED * expected else Sign.NONE
+    gain, noise = without - under, 2 * math.sqrt(max(expected, 0) * variance)
+    if expected / TOLERANCE - noise < gain < expected * TOLERANCE + noise:
+        return Sign.SHARED
+    return Sign.SUSPECT if gain > 0 and not may_be_twins else Sign.NONE
 
 
 def _suits_order(account: Account, leaders: Integers, indices: Integers) -> bool:
