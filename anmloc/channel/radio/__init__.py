@@ -73,7 +73,7 @@ def estimate(
         sign = max(sign, Sign.SUSPECT)
     if sign and not was_asked:
         rival = _rival(plain, fft_order, options, sign)
-    if rival and _wins(rival.account, account, sign):
+    if rival and _wins(rival, account, sign):
         return rival.estimate and _told(rival.estimate, rival.account, names)
     return _told(found, account, names) if account else found
 
@@ -95,10 +95,11 @@ def _finished(
     return found, account
 
 
-def _wins(rival: Account, plain: Account | None, sign: Sign) -> bool:
+def _wins(other: _Rival, plain: Account | None, sign: Sign) -> bool:
+    rival = other.account
     if plain is None:
         # Wrong pilots leave no paths either, and a factor can fit one path through any pilots.
-        return not signs.swamp(rival)
+        return other.estimate is None or (other.estimate.converged and not signs.swamp(rival))
     # An echo is as cheap in atoms as in a factor. But no room gives all paths the same one.
     is_echo = sign is Sign.SHARED and 2 * rival.fit.count <= plain.fit.count + 1
     return is_echo or rival.cost < plain.cost

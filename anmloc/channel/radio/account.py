@@ -29,7 +29,7 @@ def through(problem: Problem, response: Response) -> Problem:
 
 @dataclass(frozen=True, eq=False)
 class Account:
-    """`problem` is `given` with the response in it, and without the samples that this leaves out."""
+    """`problem` is `given` with the response in it, less the samples that it leaves out."""
 
     response: Response
     problem: Problem
@@ -61,8 +61,9 @@ class Account:
     @property
     def cost(self) -> float:
         """Minus the logarithm of the evidence."""
-        # What is left out counts as noise would, or as close to that as chance allows.
-        count, energy = self.given.size - self.problem.size, self.given.energy - self.problem.energy
+        # Samples that are left out count as noise, within what chance allows it.
+        count = self.given.size - self.problem.size
+        energy = self.given.energy - self.problem.energy
         chance = 3 * math.sqrt(count)
         left_out = min(max(energy / self.variance - count, -chance), chance)
         return self.given.size * math.log(self.variance) + self.freedom + left_out

@@ -29,7 +29,7 @@ class Axis:
     looks:      (n,) indices of one look share each path's gain
     order:      (n,) each index's frequency or time, if neighbours are alike
     band:       the subcarriers, if each index can have a delay of its own
-    steady:     whether the factor is held to a phase that grows evenly, as a frequency offset's does
+    steady:     whether the factor is just a phase that grows evenly, as a frequency offset makes
     """
 
     name: Name

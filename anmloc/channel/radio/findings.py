@@ -18,8 +18,6 @@ from anmloc.model.sounding import Sounding
 # Antennas whose phases scatter by more than this have not been calibrated at all. Their linear
 # part is then unrelated to the rest, and may be far larger.
 UNCALIBRATED_RAD = np.radians(20)
-# Copies that no factor explains cast doubt from this share of the strongest path's energy on.
-DOUBTFUL_SHARE = 0.01
 MOST_RUNS = 12
 _DB_PER_NEPER = 20 / np.log(10)
 
@@ -67,7 +65,7 @@ def of_copies(copies: Copies, sounding: Sounding, names: Names) -> Finding:
         where, cause = f"other angles at the {end}", "chains that are in another order, or coupled"
     return Finding(
         "ghost_paths",
-        f"Paths have copies at {where}, which hold {copies.share:.1%} of the strongest one's "
+        f"Paths have copies at {where}, which hold {copies.share:.1%} of those paths' "
         f"energy. The usual cause is {cause}. This cannot be undone from one snapshot, so the "
         "copies were left out and the ellipse widened. Check the wiring, element_map and timing.",
         casts_doubt=copies.casts_doubt,
@@ -115,7 +113,7 @@ def _left_out(axis: Axis, factor: Factor, names: Names) -> Finding:
     return Finding(
         "bad_antenna",
         f"{_listed(noun, dropped)} of the {_end(axis, names)} (counted from 0) {what}. Check the "
-        f"cable and the front end, or mark {them} with 0 in the {mark}.",
+        f"cables, their order and the front end, or mark {them} with 0 in the {mark}.",
     )
 
 
@@ -124,15 +122,11 @@ def _undone(axis: Axis, factor: Factor, names: Names) -> Finding:
     phases_deg = np.degrees(factor.phase.values[factor.live])
     roughness = errors.roughness_rad(factor)
     if axis.name == "band":
-        is_lost = roughness > errors.LOST_RAD
         return Finding(
             "band_response",
             f"All paths share a response over the band, which spans {_spans(gains_db, phases_deg)}"
             f"{_jump(phases_deg, 'subcarrier', names.subcarriers[factor.live])}. It was undone, "
-            "but a delay in it cannot be seen. Measure it with `anmloc calibrate`."
-            + " Its phase is random, so delays are lost: check the pilots' sequence."
-            * is_lost,
-            casts_doubt=is_lost,
+            "but a delay in it cannot be seen. Measure it with `anmloc calibrate`.",
         )
     if axis.name == "symbols":
         return Finding(

@@ -61,38 +61,33 @@ class Pursued(NamedTuple):
 
 def in_best_order(plain: Problem, fft_order: Integers | None) -> Account | None:
     """The account of the samples as they stand, or with their subcarriers at `fft_order`."""
-    axes = axes_of(plain.sounding)
-    start = _start(plain, axes)
-    shifted = None if fft_order is None else _in_order(plain, fft_order, start)
-    if shifted and shifted.is_whole and not shifted.account.response and not _suits(start, shifted):
-        return shifted.account
-    pursued = _pursue(plain, axes, start) if start else None
-    if shifted and (not pursued or shifted.cost + shifted.account.threshold < pursued.cost):
-        return shifted.account
-    return pursued.account if pursued else None
+    as_given = _start(plain)
+    shifted = None
+    if fft_order is not None:
+        shifted = _start(replace(plain, sounding=replace(plain.sounding, indices=fft_order)))
+    # The strongest path is stronger in the right order, unless its delay happens to suit both.
+    if _height(shifted) <= ALIKE * _height(as_given) or shifted is None:
+        return as_given and _pursue(as_given).account
+    other = _pursue(shifted)
+    if as_given is None:
+        return other.account
+    is_stronger = _height(as_given) < ALIKE * _height(shifted)
+    # A step of phase in the middle of the band would make up for the wrong order.
+    has_phase = any(f.axis.name == "band" and f.phase.cost for f in other.account.response)
+    if is_stronger and other.is_whole and not has_phase:
+        return other.account
+    own = _pursue(as_given)
+    is_likelier = other.cost + other.account.threshold < own.cost
+    return other.account if is_likelier and (is_stronger or other.is_whole) else own.account
 
 
-def _in_order(plain: Problem, indices: Integers, as_given: Account | None) -> Pursued | None:
-    """None if the strongest path is clearly stronger in the order that was given."""
-    problem = replace(plain, sounding=replace(plain.sounding, indices=indices))
-    axes = axes_of(problem.sounding)
-    start = _start(problem, axes)
-    if start is None or (as_given and _height(start) < ALIKE * _height(as_given)):
-        return None
-    return _pursue(problem, axes, start)
+def _height(account: Account | None) -> float:
+    return float(account.fit.amplitudes.max()) if account else 0.0
 
 
-def _suits(start: Account | None, other: Pursued) -> bool:
-    return start is not None and _height(start) > ALIKE * _height(other.account)
-
-
-def _height(account: Account) -> float:
-    return float(account.fit.amplitudes.max())
-
-
-def _start(plain: Problem, axes: list[Axis]) -> Account | None:
+def _start(plain: Problem) -> Account | None:
     """The strongest path alone, without the loud indices. None if there is none."""
-    response = factors.without_loud(plain.samples, axes)
+    response = factors.without_loud(plain.samples, axes_of(plain.sounding))
     problem = through(plain, response)
     variance = problem.noise_variance(problem.energy, 0)
     peaks = _peaks(problem, problem.samples, variance, problem.most_paths)
@@ -111,19 +106,20 @@ def _peaks(problem: Problem, residual: Complexes, variance: float, most: int) ->
     return search.Peaks(peaks.frequencies[real], peaks.heights[real])
 
 
-def _pursue(plain: Problem, axes: list[Axis], start: Account) -> Pursued:
+def _pursue(start: Account) -> Pursued:
     """Tries the sets of axes in turn, until one leaves no peak."""
     tried = []
-    for some in _alternatives(plain.sounding, axes):
-        tried.append(_grown(plain, some, start))
+    for axes in _alternatives(start.given.sounding):
+        tried.append(_grown(start, axes))
         if tried[-1].is_whole:
             break
     return min(tried, key=lambda each: each.cost)
 
 
-def _alternatives(sounding: Sounding, axes: list[Axis]) -> list[list[Axis]]:
+def _alternatives(sounding: Sounding) -> list[list[Axis]]:
     """With fixed beams, a path's angle, the antennas and the symbols can stand in for each other
     until several paths are known. So each is tried without the others, and the plainest first."""
+    axes = axes_of(sounding)
     symbols = [axis for axis in axes if axis.name == "symbols"]
     if not symbols or sounding.transmitter.varies_over_band:
         return [axes]
@@ -132,14 +128,14 @@ def _alternatives(sounding: Sounding, axes: list[Axis]) -> list[list[Axis]]:
     return [[*sampled, replace(symbols[0], steady=True)], rest, sampled + symbols]
 
 
-def _grown(plain: Problem, axes: list[Axis], account: Account) -> Pursued:
-    copies = 0
+def _grown(account: Account, axes: list[Axis]) -> Pursued:
+    plain, copies = account.given, 0
     for _ in range(MOST_STEPS):
         problem, fit, variance = account.problem, account.fit, account.variance
         peaks = _peaks(problem, fit.residual(problem), variance, problem.most_paths - fit.count)
         like, peak = _likeness(account, peaks, axes), peaks.top**2
         response, fresh = account.response, peaks.frequencies[~like.any(axis=0)]
-        if change := _best_change(plain, account, axes, peak, np.asarray(like[:, :1].any(axis=1))):
+        if change := _best_change(account, axes, peak, np.asarray(like[:, :1].any(axis=1))):
             response, fresh = change.response(), fresh[:0]
         elif not len(fresh):
             if not peak or copies + len(peaks.heights) > MOST_COPIES + 1:
@@ -149,7 +145,7 @@ def _grown(plain: Problem, axes: list[Axis], account: Account) -> Pursued:
         for _ in range(MOST_TURNS):
             before = account
             for factor in account.response:
-                account = _turned(plain, account, factor.axis, NEXT_PEAK * peak)
+                account = _turned(account, factor.axis, NEXT_PEAK * peak)
             if before.cost - account.cost < max(LEAST_GAIN, SETTLED * peak / variance):
                 break
     return Pursued(account, is_whole=False)
@@ -186,22 +182,20 @@ class _Change:
         return (*self.rest, self.before.toward(self.after, reach))
 
 
-def _best_change(
-    plain: Problem, account: Account, axes: list[Axis], peak: float, is_copy: Flags
-) -> _Change | None:
+def _best_change(account: Account, axes: list[Axis], peak: float, is_copy: Flags) -> _Change | None:
     """The factor that gains most, among those that beat the residual's highest peak."""
     seen, changes = profiles.of_samples(account.problem, account.fit), []
     for axis, like in zip(axes, is_copy, strict=True):
         least = max((OVER_COPY if like else OVER_PATH) * peak / account.variance, LEAST_GAIN)
-        change = _change(plain, account, axis, peak, seen)
+        change = _change(account, axis, peak, seen)
         if change.gain > least:
             changes.append(change)
     return max(changes, key=lambda change: change.gain, default=None)
 
 
-def _turned(plain: Problem, account: Account, axis: Axis, peak: float) -> Account:
+def _turned(account: Account, axis: Axis, peak: float) -> Account:
     """With the factor along `axis` renewed, and the atoms moved to suit it."""
-    change, variance = _change(plain, account, axis, peak), account.variance
+    plain, change, variance = account.given, _change(account, axis, peak), account.variance
     if change.gain < 1:
         return account
     moved = _settled(plain, change.response(), account.fit.frequencies, variance)
@@ -216,15 +210,17 @@ def _turned(plain: Problem, account: Account, axis: Axis, peak: float) -> Accoun
 
 
 def _change(
-    plain: Problem, account: Account, axis: Axis, peak: float, seen: list[Profile] | None = None
+    account: Account, axis: Axis, peak: float, seen: list[Profile] | None = None
 ) -> _Change:
     """`seen` are the account's own profiles, which serve an axis that has no factor yet."""
-    rest = tuple(factor for factor in account.response if factor.axis is not axis)
-    before = next((each for each in account.response if each.axis is axis), Factor.flat(axis))
+    rest = tuple(factor for factor in account.response if factor.axis.name != axis.name)
+    before = next(
+        (each for each in account.response if each.axis.name == axis.name), Factor.flat(axis)
+    )
     if seen and axis.of_samples is not None and len(rest) == len(account.response):
         profile = seen[axis.of_samples]
     else:
-        profile = profiles.along(axis, through(plain, rest), account.fit, before.values)
+        profile = profiles.along(axis, through(account.given, rest), account.fit, before.values)
     # A path that is not found yet fills the beam that points at it, as junk would.
     junk_floor = OVER_PATH * peak if axis.name == "symbols" else 0.0
     after = factors.renewed(before, profile, max(account.variance, LEAKAGE * peak), junk_floor)

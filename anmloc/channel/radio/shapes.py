@@ -172,7 +172,7 @@ def _free(curve: Reals, precisions: Reals, basis: Basis, hidden: Reals) -> Shape
     cost = float(np.log1p(ratios).mean()) * spare / 2 + TERM_COST
     cost += float(smoothed @ smoothed) / (2 * variance + 1e-300)
     values = basis.visible(smoothed)
-    # A few values can be small by chance, so the unseen ones are taken at an upper confidence limit.
+    # A few values can be small by chance, so the unseen ones get an upper confidence limit.
     unseen = max(variance * spare / special.chdtri(spare, CONFIDENCE), _lowest(values, basis))
     return Shape(values, hidden + smoothed - values, cost, unseen)
 

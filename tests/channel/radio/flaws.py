@@ -214,6 +214,7 @@ MENDABLE = {
     "A dead antenna, panels": Flaw(PANELS, along(RX, dead), "bad_antenna"),
     "A dead antenna behind pilots": Flaw(RANDOM, along(TX, dead), "bad_antenna", True),
     "A noisy antenna": Flaw(LINES, junk(RX, [5], 2), "bad_antenna"),
+    "Two of 12 chains swapped": Flaw(LINES, swapped, "bad_antenna"),
     "A dead antenna and ripple": Flaw(LINES, both(RIPPLE, along(TX, dead)), "bad_antenna"),
     "Antenna gains off by 2 dB": Flaw(LINES, along(RX, errors(0, 2)), "ghost_paths"),
     "Drift of 10° a symbol, beam sweep": Flaw(SWEEP, along(TX, turning(1 / 36)), "phase_drift"),
@@ -227,15 +228,15 @@ BLURRING = {
     "Antenna phases off by 15°, panels": Flaw(PANELS, along(RX, errors(15, 1)), "ghost_paths"),
     "The same behind combiners": Flaw(HYBRID, along(RX, errors(15, 1)), "ghost_paths", True),
     "Chains' delays off by 1 ns": Flaw(LINES, jitter(RX, 1e-9), "timing_jitter"),
-    "5 ns of jitter, beam sweep": Flaw(SWEEP, jitter(TX, 5e-9), "timing_jitter"),
+    "2 ns of jitter, random pilots": Flaw(RANDOM, jitter(TX, 2e-9), "timing_jitter"),
 }
 # These cannot be undone from one snapshot.
 HOPELESS = {
     "Any phase on 4 antennas": Flaw(SMALL, along(RX, errors(180))),
     "Any phase on 16 antennas": Flaw(PANELS, along(RX, errors(180))),
     "Two of 4 chains swapped": Flaw(SMALL, swapped),
-    "Two of 12 chains swapped": Flaw(LINES, swapped),
-    "Any phase on each subcarrier": Flaw(LINES, along(BAND, errors(180))),
+    "5 ns of jitter, beam sweep": Flaw(SWEEP, jitter(TX, 5e-9)),
+    "Any phase on each subcarrier": Flaw(LINES, along(BAND, errors(180)), "pilot_mismatch"),
 }
 # No sample shows these. The geometry finds them.
 SHIFTS = {
