@@ -8,6 +8,7 @@ from anmloc.geometry import map_check, station_check
 from anmloc.geometry.claims import Story
 from anmloc.geometry.evidence import Fit
 from anmloc.geometry.observations import STATION, Observations
+from anmloc.geometry.poses import distances, excesses
 from anmloc.geometry.priors import BLOCKED
 from anmloc.geometry.readings import tries_every_lobe
 from anmloc.geometry.verdict import CONFIRMING_ODDS, Verdict
@@ -19,6 +20,8 @@ from anmloc.model.paths import LENGTH
 # Fewer spare equations than this confirm a fix only if they fit closely, and their paths carry
 # three times the power that is left unexplained.
 FEW_SPARES = 3
+# A device is next to the station if each of its paths is longer by this many times its distance.
+MONOSTATIC = 8.0
 # Half of the blocked snapshots may pass a reflection off as direct. The direct path's power must
 # be this much likelier than a reflection's to bring that down to the confirming odds.
 LEAST_POWER_RATIO = CONFIRMING_ODDS * 0.5 * BLOCKED / (1 - BLOCKED)
@@ -42,7 +45,7 @@ def find(verdict: Verdict, loose: bool) -> list[Finding]:
         codes.append("range_from_power")
     elif fit.spare <= 0:
         codes.append("lone_path" if len(fit.members) == 1 else "no_spare_paths")
-    elif not verdict.beats_chance or (loose and fit.spare < FEW_SPARES):
+    elif not verdict.beats_chance or (loose and fit.spare < FEW_SPARES) or _is_monostatic(fit):
         codes.append("weak_evidence")
     if verdict.has_rival:
         codes.append("rival_positions")
@@ -58,6 +61,19 @@ def find(verdict: Verdict, loose: bool) -> list[Finding]:
     if fit.problem.flaw_code == "conjugated":
         codes.append("conjugated")
     return [*map(doubt, codes), *map_check.find(fit), *station_check.find(fit)]
+
+
+def _is_monostatic(fit: Fit) -> bool:
+    """Whether a device without a direct path is next to the station, far from all its reflectors.
+
+    Its paths would return the way that they went. So do the double bounces in a room's corners,
+    wherever the device is.
+    """
+    observations = fit.problem.observations
+    if fit.line_of_sight or Story.MAPPED in fit.stories:
+        return False
+    least_excess_m = excesses(observations, fit.pose)[0, fit.paths].min()
+    return bool(distances(observations, fit.pose.positions).max() * MONOSTATIC < least_excess_m)
 
 
 def _power_ratios(fit: Fit) -> Reals:

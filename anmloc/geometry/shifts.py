@@ -43,7 +43,7 @@ OVERWHELMING = 25.0
 def consider(problem: Problem, found: Verdict | None) -> Verdict | None:
     """The verdict on a sound set-up, with the fits under each flaw that could rival it."""
     # One path gives the pose and a second the flaw, so it takes a third to tell.
-    if len(problem.strongest) < 3 or _fits_well(found, most_grade=0):
+    if len(problem.strongest) < 3 or _fits_exactly(found):
         return found
     for flawed in _flawed(problem.observations, is_confirmed=_fits_well(found)):
         if found is not None and found.best.problem is problem and _fits_well(found):
@@ -51,14 +51,24 @@ def consider(problem: Problem, found: Verdict | None) -> Verdict | None:
         else:
             starts = _starts(flawed)
         found = verdict.judge(_fits(flawed, starts, verdict.to_beat(found)), found)
-        if _fits_well(found, most_grade=0):
+        if _fits_exactly(found):
             break
     return found
 
 
-def _fits_well(found: Verdict | None, most_grade: float = np.inf) -> bool:
+def _fits_exactly(found: Verdict | None) -> bool:
+    """Whether the winner needs no misfit, and misfit would explain no further path."""
+    if found is None or found.best.grade or not _fits_well(found):
+        return False
+    explained = len(found.best.members)
+    return found.best.log_evidence > OVERWHELMING or all(
+        len(fit.members) <= explained for fit in found.fits
+    )
+
+
+def _fits_well(found: Verdict | None) -> bool:
     """Whether the winner beats chance, and does so by far or leaves little unexplained."""
-    if found is None or not found.beats_chance or found.best.grade > most_grade:
+    if found is None or not found.beats_chance:
         return False
     if found.best.log_evidence > OVERWHELMING:
         return True
