@@ -22,7 +22,6 @@ ENOUGH_PLACES = 8
 _SAME_PLACE_M = 0.1
 # Over a narrower sector, a wrong sign or spacing of the array looks like a phase ramp.
 _LEAST_SECTOR_RAD = np.radians(20)
-_LEAST_CELLS = 4
 
 
 def checked_positions(value: object, batch: BatchRequest) -> Reals:
@@ -82,11 +81,11 @@ def spread_warnings(
         )
     cosines = direct_paths(station, positions_m[used])[:, AT_STATION]
     sector = float(np.ptp(np.arcsin(np.clip(cosines, -1, 1)), axis=0).max())
-    cells = _groups(2 * survey.direct[used] * survey.cells).max() + 1
+    cells = float(np.ptp(survey.direct[used, 0]) * survey.cells[0])
     if survey.station.axes and sector < _LEAST_SECTOR_RAD:
         alike = f"seen from the station, they span only {np.degrees(sector):.0f}°"
-    elif cells < min(_LEAST_CELLS, count):
-        alike = f"the station resolves only {cells} of them in range and direction"
+    elif not survey.station.axes and cells < 1:
+        alike = f"their ranges differ by only {cells:.1f} of the band's resolution"
     else:
         return
     yield ResultWarning(

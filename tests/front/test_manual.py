@@ -82,6 +82,22 @@ def test_the_readmes_way_from_a_matlab_file_to_a_plot(tmp_path, monkeypatch):
     assert (x, y, math.radians(facing_deg)) == pytest.approx((12, -3, 2.5), abs=0.05)
 
 
+def test_the_readmes_way_from_a_sionna_file_to_a_plot(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    station = End([0, 1, 6], [0.2, 0.1, 0.05], down_each_column(4, 8, 0.7), looks=2)
+    device = End([21, -3, 1.5], [2.7, 0.2, -0.3], down_each_column(2, 3), looks=2)
+    h = street_channel(np.arange(-16, 16) * 3.125e6, station, device)
+    cfr = h.transpose(1, 2, 0)[None, :, None, :, None]
+    np.savez("sionna_cfr.npz", cross=cfr, station_m=station.position, station_rad=station.angles)
+    command = shlex.split(block("README.md", "sh", "sionna").replace("\\\n", " "))[1:]
+    assert main([*command, "--json"]) == 0
+    result = json.loads(capsys.readouterr().out)
+    assert result["position_m"] == pytest.approx(device.position, abs=0.02)
+    angles = [result[name] for name in ("orientation_rad", "tilt_rad", "roll_rad")]
+    assert angles == pytest.approx(device.angles, abs=0.01)
+    assert Path("scene.png").read_bytes().startswith(b"\x89PNG")
+
+
 def test_the_conventions_example_and_what_each_slip_does_to_it(capsys):
     example = block("docs/conventions.md", "python")
     names = python(example)

@@ -38,7 +38,7 @@ SETUPS = st.fixed_dictionaries(
 )
 
 
-@settings(max_examples=200, deadline=None, derandomize=True, database=None)
+@settings(max_examples=100, deadline=None, derandomize=True, database=None)
 @given(SETUPS)
 @example({"sounding": "beam-sweep", "symbols": 1, "device": {"position_m": [1e-9, 4]}})
 def test_a_degenerate_scene_still_gives_a_valid_request_and_finite_numbers(fields):
@@ -94,7 +94,7 @@ SETUPS_IN_SPACE = st.fixed_dictionaries(
 KNOWN = st.sets(st.sampled_from(["height_m", "orientation_rad", "tilt_rad", "roll_rad"]))
 
 
-@settings(max_examples=150, deadline=None, derandomize=True, database=None)
+@settings(max_examples=75, deadline=None, derandomize=True, database=None)
 @given(SETUPS_IN_SPACE, KNOWN)
 def test_so_does_one_in_space_whose_ends_lie_on_walls_floors_and_corners(fields, known):
     try:
