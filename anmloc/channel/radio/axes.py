@@ -29,7 +29,6 @@ class Axis:
     looks:      (n,) indices of one look share each path's gain
     order:      (n,) each index's frequency or time, if neighbours are alike
     band:       the subcarriers, if each index can have a delay of its own
-    steady:     whether the factor is just a phase that grows evenly, as a frequency offset makes
     """
 
     name: Name
@@ -39,7 +38,6 @@ class Axis:
     looks: Integers
     order: Reals | None = None
     band: Aperture | None = None
-    steady: bool = False
 
     @property
     def size(self) -> int:
@@ -64,12 +62,10 @@ class Axis:
     @cached_property
     def amplitudes(self) -> Basis:
         gains = 1.0 * (self.looks[:, None] == np.unique(self.looks))
-        return Basis(gains, self._smooth[:, :0] if self.steady else self._smooth, self.steady)
+        return Basis(gains, self._smooth)
 
     @cached_property
     def phases(self) -> Basis:
-        if self.steady:
-            return Basis(self.amplitudes.hidden, self._smooth[:, :1], rigid=True)
         slopes = self.positions - self.positions.mean(axis=0)
         smooth = self._smooth[:, 1:] if slopes.size else self._smooth
         return Basis(np.hstack([self.amplitudes.hidden, slopes]), smooth)

@@ -12,7 +12,7 @@ from anmloc.channel.radio.axes import Axis
 from anmloc.channel.radio.profiles import Profile, powers
 from anmloc.channel.radio.shapes import Basis, Shape, describe
 from anmloc.model.arrays import Aperture
-from anmloc.model.numerics import Complexes, Flags, Reals, wrap
+from anmloc.model.numerics import TURN, Complexes, Flags, Reals, wrap
 
 # An index is dead 20 dB under the others, or within this many standard deviations of nothing.
 DEAD = 0.1
@@ -49,6 +49,12 @@ class Factor:
     def flat(cls, axis: Axis, left_out: Flags | bool = False) -> Factor:
         nothing = Shape(np.zeros(axis.size), np.zeros(axis.size))
         return cls(axis, np.ones(axis.size, bool) & ~np.asarray(left_out), *[nothing] * 3)
+
+    @classmethod
+    def drifting(cls, axis: Axis, cycles: float) -> Factor:
+        """A phase that grows by this many cycles from each index to the next."""
+        phases = TURN * cycles * (np.arange(axis.size) - (axis.size - 1) / 2)
+        return replace(cls.flat(axis), phase=Shape(phases, 0 * phases, RUN_COST))
 
     @property
     def logarithm(self) -> Complexes:

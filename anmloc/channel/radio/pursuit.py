@@ -17,7 +17,7 @@ from anmloc.channel import likelihood, search
 from anmloc.channel.fit import Problem, place
 from anmloc.channel.grid import make_grid
 from anmloc.channel.interference import stands_out
-from anmloc.channel.radio import factors, profiles
+from anmloc.channel.radio import drift, factors, profiles
 from anmloc.channel.radio.account import Account, Response, through
 from anmloc.channel.radio.axes import Axis, axes_of
 from anmloc.channel.radio.crowds import Crowds, followers
@@ -25,7 +25,6 @@ from anmloc.channel.radio.factors import Factor
 from anmloc.channel.radio.profiles import Profile
 from anmloc.channel.thresholds import path_threshold
 from anmloc.model.numerics import Complexes, Flags, Integers, Reals
-from anmloc.model.sounding import Sounding
 
 MOST_STEPS = 12
 # Two orders of the subcarriers suit a path alike if its amplitudes in them have this ratio.
@@ -46,10 +45,12 @@ NEXT_PEAK = 0.3
 MOST_TURNS, SETTLED, LEAST_GAIN = 5, 0.01, 3.0
 # A turn is extrapolated to at most this many times its length.
 MOST_REACH = 8
+# A drift is searched on this many paths.
+DRIFT_PATHS = 4
 
 
 class Pursued(NamedTuple):
-    """An account `is_whole` if its residual has no peak left."""
+    """An account `is_whole` if it took no copy for a path, and its residual has no peak left."""
 
     account: Account
     is_whole: bool
@@ -107,48 +108,57 @@ def _peaks(problem: Problem, residual: Complexes, variance: float, most: int) ->
 
 
 def _pursue(start: Account) -> Pursued:
-    """Tries the sets of axes in turn, until one leaves no peak."""
-    tried = []
-    for axes in _alternatives(start.given.sounding):
-        tried.append(_grown(start, axes))
-        if tried[-1].is_whole:
-            break
-    return min(tried, key=lambda each: each.cost)
-
-
-def _alternatives(sounding: Sounding) -> list[list[Axis]]:
-    """With fixed beams, a path's angle, the antennas and the symbols can stand in for each other
-    until several paths are known. So each is tried without the others, and the plainest first."""
-    axes = axes_of(sounding)
-    symbols = [axis for axis in axes if axis.name == "symbols"]
-    if not symbols or sounding.transmitter.varies_over_band:
-        return [axes]
-    rest = [axis for axis in axes if axis.name != "symbols"]
-    sampled = [axis for axis in rest if axis.of_samples is not None]
-    return [[*sampled, replace(symbols[0], steady=True)], rest, sampled + symbols]
+    sounding = start.given.sounding
+    axes = {axis.name: axis for axis in axes_of(sounding)}
+    if "symbols" not in axes or sounding.transmitter.varies_over_band:
+        return _grown(start, list(axes.values()))
+    # With fixed beams, the antennas behind them and the symbols can stand in for each other until
+    # several paths are known. So each is tried without the other.
+    symbols = axes.pop("symbols")
+    first = _grown(start, list(axes.values()))
+    if first.is_whole and all(f.axis.of_samples is not None for f in first.account.response):
+        return first
+    crowds = Crowds.of(first.account, LIKENESS)
+    heads = np.unique(crowds.leaders(symbols.columns))
+    strongest = heads[np.argsort(-crowds.snr[heads])][:DRIFT_PATHS]
+    cycles, frequencies = drift.search(start.problem, first.account.fit.frequencies[strongest])
+    response = (*start.response, Factor.drifting(symbols, cycles))
+    drifted = _settled(start.given, response, frequencies, start.variance)
+    second = _grown(drifted, [*(a for a in axes.values() if a.of_samples is not None), symbols])
+    return min(first, second, key=lambda each: each.cost)
 
 
 def _grown(account: Account, axes: list[Axis]) -> Pursued:
-    plain, copies = account.given, 0
+    copies = 0
     for _ in range(MOST_STEPS):
         problem, fit, variance = account.problem, account.fit, account.variance
         peaks = _peaks(problem, fit.residual(problem), variance, problem.most_paths - fit.count)
         like, peak = _likeness(account, peaks, axes), peaks.top**2
-        response, fresh = account.response, peaks.frequencies[~like.any(axis=0)]
-        if change := _best_change(account, axes, peak, np.asarray(like[:, :1].any(axis=1))):
+        is_path = ~like.any(axis=0)
+        # The strongest path that is still missing is among the peaks, or else under them all.
+        missing = float(peaks.heights[is_path].max(initial=PEAK_RANGE * peaks.top)) ** 2
+        response, fresh = account.response, peaks.frequencies[is_path]
+        if change := _best_change(account, axes, peak, missing, like[:, :1].sum(axis=1) > 0):
             response, fresh = change.response(), fresh[:0]
         elif not len(fresh):
             if not peak or copies + len(peaks.heights) > MOST_COPIES + 1:
-                return Pursued(account, is_whole=not peak)
+                return Pursued(account, is_whole=not peak and not copies)
             fresh, copies = peaks.frequencies[:1], copies + 1
-        account = _settled(plain, response, np.vstack([fit.frequencies, fresh]), variance)
-        for _ in range(MOST_TURNS):
-            before = account
-            for factor in account.response:
-                account = _turned(account, factor.axis, NEXT_PEAK * peak)
-            if before.cost - account.cost < max(LEAST_GAIN, SETTLED * peak / variance):
-                break
+        account = _settled(account.given, response, np.vstack([fit.frequencies, fresh]), variance)
+        account = _polished(account, peak)
     return Pursued(account, is_whole=False)
+
+
+def _polished(account: Account, peak: float) -> Account:
+    """Renews the factors and the atoms in turns. `peak` is the energy that was just dealt with."""
+    enough = max(LEAST_GAIN, SETTLED * peak / account.variance)
+    for _ in range(MOST_TURNS):
+        before = account
+        for factor in account.response:
+            account = _turned(account, factor.axis, NEXT_PEAK * peak)
+        if before.cost - account.cost < enough:
+            break
+    return account
 
 
 def _settled(plain: Problem, response: Response, frequencies: Reals, variance: float) -> Account:
@@ -182,12 +192,14 @@ class _Change:
         return (*self.rest, self.before.toward(self.after, reach))
 
 
-def _best_change(account: Account, axes: list[Axis], peak: float, is_copy: Flags) -> _Change | None:
+def _best_change(
+    account: Account, axes: list[Axis], peak: float, missing: float, is_copy: Flags
+) -> _Change | None:
     """The factor that gains most, among those that beat the residual's highest peak."""
     seen, changes = profiles.of_samples(account.problem, account.fit), []
     for axis, like in zip(axes, is_copy, strict=True):
         least = max((OVER_COPY if like else OVER_PATH) * peak / account.variance, LEAST_GAIN)
-        change = _change(account, axis, peak, seen)
+        change = _change(account, axis, missing, seen)
         if change.gain > least:
             changes.append(change)
     return max(changes, key=lambda change: change.gain, default=None)

@@ -29,15 +29,13 @@ class Basis:
     """
     hidden: (n, H) curves that the paths' own gains and frequencies take up, so no sample shows them
     smooth: (n, S) smooth terms. A step and a spike at every index are terms too
-    rigid:  whether a curve is always the sum of the smooth terms, and nothing else
     """
 
     hidden: Reals
     smooth: Reals
-    rigid: bool = False
 
     def at(self, kept: Flags) -> Basis:
-        return self if kept.all() else Basis(self.hidden[kept], self.smooth[kept], self.rigid)
+        return self if kept.all() else Basis(self.hidden[kept], self.smooth[kept])
 
     @cached_property
     def _unseen(self) -> Reals:
@@ -104,8 +102,6 @@ def describe(curve: Reals, precisions: Reals, basis: Basis) -> Shape:
     root = np.sqrt(precisions)
     hidden = basis.hidden @ np.linalg.lstsq(basis.hidden * root[:, None], root * curve)[0]
     flat = Shape(np.zeros(len(curve)), hidden)
-    if basis.rigid:
-        return min(flat, _rigid(curve, root, basis), key=badness)
     # Noise gives a mean of half the spare values, and no description pays for much less.
     if not basis.spare or badness(flat) < basis.spare / 2 + TERM_COST:
         return flat
@@ -117,13 +113,6 @@ def describe(curve: Reals, precisions: Reals, basis: Basis) -> Shape:
         jumps = Basis(basis.hidden, basis.smooth[:, :0])
         candidates.append(_sparse(curve, precisions, jumps, min(most, MOST_JUMPS)))
     return min(candidates, key=badness)
-
-
-def _rigid(curve: Reals, root: Reals, basis: Basis) -> Shape:
-    columns, terms = np.hstack([basis.hidden, basis.smooth]), basis.smooth.shape[1]
-    fitted = columns @ np.linalg.lstsq(columns * root[:, None], root * curve)[0]
-    values = basis.visible(fitted) * bool(terms)
-    return Shape(values, fitted - values, TERM_COST * terms)
 
 
 def _sparse(curve: Reals, precisions: Reals, basis: Basis, most: int) -> Shape:
