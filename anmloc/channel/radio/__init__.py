@@ -126,7 +126,7 @@ def _rival(
     problem = through(plain, response)
     for solution in frank_wolfe.passes(problem, options.noise_variance):
         fit = solution.fit
-        if fit and fit.count >= TOO_MANY_ATOMS and signs.swamp(Account.plain(problem, fit)):
+        if fit and fit.count >= MANY_ATOMS and signs.swamp(Account.plain(problem, fit)):
             return None
     found, account = _finished(plain, response, problem, solution, options)
     return _Rival(account, found) if account else None

@@ -50,10 +50,11 @@ DRIFT_PATHS = 4
 
 
 class Pursued(NamedTuple):
-    """An account `is_whole` if it took no copy for a path, and its residual has no peak left."""
+    """An account `is_whole` if its residual has no peak left. `copies` of its atoms looked like copies."""
 
     account: Account
     is_whole: bool
+    copies: int
 
     @property
     def cost(self) -> float:
@@ -116,7 +117,8 @@ def _pursue(start: Account) -> Pursued:
     # several paths are known. So each is tried without the other.
     symbols = axes.pop("symbols")
     first = _grown(start, list(axes.values()))
-    if first.is_whole and all(f.axis.of_samples is not None for f in first.account.response):
+    is_mixed = any(factor.axis.of_samples is None for factor in first.account.response)
+    if first.is_whole and not first.copies and not is_mixed:
         return first
     crowds = Crowds.of(first.account, LIKENESS)
     heads = np.unique(crowds.leaders(symbols.columns))
@@ -138,15 +140,16 @@ def _grown(account: Account, axes: list[Axis]) -> Pursued:
         # The strongest path that is still missing is among the peaks, or else under them all.
         missing = float(peaks.heights[is_path].max(initial=PEAK_RANGE * peaks.top)) ** 2
         response, fresh = account.response, peaks.frequencies[is_path]
-        if change := _best_change(account, axes, peak, missing, like[:, :1].sum(axis=1) > 0):
+        is_copy = (like[:, :1].sum(axis=1) > 0) | (not len(fresh))
+        if change := _best_change(account, axes, peak, missing, is_copy):
             response, fresh = change.response(), fresh[:0]
         elif not len(fresh):
             if not peak or copies + len(peaks.heights) > MOST_COPIES + 1:
-                return Pursued(account, is_whole=not peak and not copies)
+                return Pursued(account, not peak, copies)
             fresh, copies = peaks.frequencies[:1], copies + 1
         account = _settled(account.given, response, np.vstack([fit.frequencies, fresh]), variance)
         account = _polished(account, peak)
-    return Pursued(account, is_whole=False)
+    return Pursued(account, False, copies)
 
 
 def _polished(account: Account, peak: float) -> Account:

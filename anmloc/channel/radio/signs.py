@@ -134,7 +134,7 @@ def _sharing(account: Account, axis: Axis, crowds: Crowds, leaders: Integers) ->
     gain, noise = without - under, 2 * math.sqrt(max(expected, 0) * variance)
     if expected / TOLERANCE - noise < gain < expected * TOLERANCE + noise:
         return Sign.SHARED
-    return Sign.SUSPECT if gain > 0 and not may_be_twins else Sign.NONE
+    return Sign.SUSPECT if gain > 0 and not factor.is_tilt else Sign.NONE
 
 
 def _suits_order(account: Account, leaders: Integers, indices: Integers) -> bool:
