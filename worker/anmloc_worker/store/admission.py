@@ -22,7 +22,7 @@ def admit(jobs: Jobs, plain: Redis, ticket: Ticket, payload: bytes, settings: Se
             return earlier
         _check_room(jobs, len(payload), settings)
         transaction.multi()
-        transaction.set(keys.payload(ticket.id), payload)
+        transaction.set(keys.payload(ticket.id), memoryview(payload))  # bytes are copied thrice
         transaction.incrby(keys.BYTES, len(payload))
         return Record.of(jobs.enqueue(ticket, transaction))
 
