@@ -6,6 +6,7 @@ the JSON if and only if it was given, so that a flat result from one station kee
 
 from __future__ import annotations
 
+import math
 from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, SerializerFunctionWrapHandler, model_serializer
@@ -249,3 +250,17 @@ def failed_snapshot(cause: str, method: str, *, in_space: bool, stations: int) -
         {"fix": "none", "alternatives": [], "paths": [], **fields}
         | {"warnings": warnings, "diagnostics": diagnostics}
     )
+
+
+def without_unmeasured_orientation(result: Result) -> Result:
+    """A flat result always has an orientation. If it has no bound, showing it would mislead."""
+    position, crlb = result.position_m, result.crlb
+    if position is None or len(position) == 3 or crlb is None or crlb.orientation_rad is not None:
+        return result
+    reach_m = result.uncertainty.semi_major_m if result.uncertainty else 0.0
+    elsewhere = [
+        pose.model_copy(update={"orientation_rad": None})
+        for pose in result.alternatives
+        if math.dist(pose.position_m, position) > reach_m
+    ]
+    return result.model_copy(update={"orientation_rad": None, "alternatives": elsewhere})

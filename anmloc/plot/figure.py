@@ -12,10 +12,10 @@ from matplotlib.axes import Axes
 from anmloc.errors import Error
 from anmloc.plot import ellipses, power, scene, style, track, words
 from anmloc.plot.site import Site
-from anmloc.plot.sketch import Sketch, without_unmeasured_orientation
+from anmloc.plot.sketch import Sketch
 from anmloc.plot.style import Picture
 from anmloc.request.types import RadioRequest
-from anmloc.result import Result
+from anmloc.result import Result, without_unmeasured_orientation
 
 _TEXT_LEFT = 0.2
 _LINE = 0.18

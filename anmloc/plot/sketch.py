@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -112,20 +111,6 @@ def directions(path: Path, link: str) -> tuple[Reals | None, Reals | None]:
     departure = _direction(path.aod_rad, path.aod_elevation_rad)
     arrival = _direction(path.aoa_rad, path.aoa_elevation_rad)
     return (departure, arrival) if link == "downlink" else (arrival, departure)
-
-
-def without_unmeasured_orientation(result: Result) -> Result:
-    """A flat result always has an orientation. If it has no bound, an arrow would mislead."""
-    position, crlb = result.position_m, result.crlb
-    if position is None or len(position) == 3 or crlb is None or crlb.orientation_rad is not None:
-        return result
-    reach_m = result.uncertainty.semi_major_m if result.uncertainty else 0.0
-    elsewhere = [
-        pose.model_copy(update={"orientation_rad": None})
-        for pose in result.alternatives
-        if math.dist(pose.position_m, position) > reach_m
-    ]
-    return result.model_copy(update={"orientation_rad": None, "alternatives": elsewhere})
 
 
 def _direction(azimuth: float | None, elevation: float | None) -> Reals | None:

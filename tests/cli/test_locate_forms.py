@@ -193,3 +193,11 @@ def test_a_slip_is_one_line(locate, command, words):
     Path("s.json").write_text('{"array": {"rows": 2}}')
     Path("paths.json").write_text(json.dumps(paths_fields()))
     assert words in locate(command, 1)
+
+
+def test_an_orientation_that_was_not_measured_is_not_shown(locate):
+    made = anmloc.simulate({"device": {"position_m": [20, 5], "array": {"elements": 1}}})
+    Path("one.json").write_text(json.dumps(made.to_json()))
+    assert "\norientation " not in locate("one.json")
+    (row,) = csv.DictReader(locate("one.json --csv -").splitlines())
+    assert row["orientation_rad"] == "" and float(row["x_m"]) == pytest.approx(20, abs=0.3)

@@ -149,9 +149,11 @@ def test_the_curl_commands_and_the_saved_request_give_what_the_page_shows(visito
 @needs_curl
 def test_a_simulation_saved_whole_is_localized(visitor, tmp_path):
     saved = tmp_path / "with truth.json"
-    saved.write_text(json.dumps(simulate({"device": {"position_m": [15, 1]}}).to_json()))
+    device = {"position_m": [15, 1], "array": {"elements": 1}}
+    saved.write_text(json.dumps(simulate({"device": device, "snr_db": 20}).to_json()))
     visitor.drop(saved.name, saved.read_bytes())
     assert visitor.estimate("Position") == near(15, 1)
+    assert "Faces" not in visitor.text("#pose")
     assert visitor.estimate("Position") == position_by_curl(visitor, tmp_path)
 
 

@@ -16,10 +16,10 @@ def summarize(given: Input, calibration: Calibration) -> str:
     """What was read, what was learnt, the errors before and after, and the warnings."""
     places = ("places", str(calibration.places))
     blocks = [summary.as_lines([*summary.input_facts(given), places])]
-    several = len(calibration.stations) > 1
+    several, is_relative = len(calibration.stations) > 1, given.request.clock == "unknown"
     for number, station in enumerate(calibration.stations):
         title = [("station", str(number))] if several else []
-        blocks.append(summary.as_lines([*title, *_response(station)]))
+        blocks.append(summary.as_lines([*title, *_response(station, is_relative)]))
     title_of_rows = f"on {summary.count(calibration.after.snapshots, 'snapshot')} left out"
     columns = {
         title_of_rows: ["with a fix", "median error (m)", "median error in direction (deg)"],
@@ -31,10 +31,11 @@ def summarize(given: Input, calibration: Calibration) -> str:
     return "\n\n".join(blocks)
 
 
-def _response(station: StationResponse) -> list[summary.Fact]:
+def _response(station: StationResponse, is_relative: bool) -> list[summary.Fact]:
     cable = "not learnt, since the clock bias hides it"
     if station.delay_s is not None:
-        cable = f"{station.delay_s * 1e9:z.2f} ns, modulo {station.window_s * 1e9:.0f} ns"
+        cable = f"{station.delay_s * 1e9:z.2f} ns" + (" more than station 0" if is_relative else "")
+        cable += f", modulo {station.window_s * 1e9:.0f} ns"
     chains = f"gains within {station.chain_spread_db:.1f} dB" + _dead(station.dead_antennas)
     band = f"gain within {station.band_spread_db:.1f} dB, "
     band += "alike in all chains" if station.is_separable else "each chain with its own response"

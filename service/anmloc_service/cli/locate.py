@@ -54,7 +54,7 @@ def run(args: argparse.Namespace) -> int:
             results.extend(arriving)
     finally:  # Ctrl-C, or a service that goes away, loses none of the rows so far
         if args.csv and results:
-            _write_csv(args.csv, results)
+            _write_csv(args.csv, _as_shown(results))
     try:
         _print(given, results, args, is_batch)
     finally:
@@ -133,6 +133,12 @@ def _print(
         elif args.json:
             print(results[0].model_dump_json(indent=2))
     elif is_batch:
-        print(summarize_series(given, results, with_rows=not args.csv))
+        print(summarize_series(given, _as_shown(results), with_rows=not args.csv))
     else:
-        print(summarize(given, results[0]))
+        print(summarize(given, _as_shown(results)[0]))
+
+
+def _as_shown(results: list[anmloc.Result]) -> list[anmloc.Result]:
+    from anmloc.result import without_unmeasured_orientation
+
+    return list(map(without_unmeasured_orientation, results))

@@ -113,8 +113,10 @@ function* poseRows(result, truth) {
     const height = (of) => of?.position_m.slice(2);
     yield* poseRow("Height (m)", PLACE, height(result), height(truth), covariance && Math.sqrt(covariance[2][2]));
   }
+  // A flat result has a number for its orientation even then.
+  const isUnmeasured = result.position_m.length === 2 && crlb && crlb.orientation_rad == null;
   for (const [name, field] of [["Faces", "orientation_rad"], ["Tilt", "tilt_rad"], ["Roll", "roll_rad"]]) {
-    yield* poseRow(name, ANGLE, result[field], truth?.[field], crlb?.[field]);
+    if (!isUnmeasured) yield* poseRow(name, ANGLE, result[field], truth?.[field], crlb?.[field]);
   }
   yield* poseRow("Clock bias", DELAY, result.clock_bias_s, truth?.clock_bias_s, crlb?.clock_bias_s);
   if (result.clock_bias_s != null) return;
