@@ -58,7 +58,7 @@ class Factor:
 
     @property
     def logarithm(self) -> Complexes:
-        return self.amplitude.whole.clip(-RANGE, RANGE) + 1j * self.phase.whole
+        return np.asarray(self.amplitude.whole.clip(-RANGE, RANGE) + 1j * self.phase.whole)
 
     @cached_property
     def values(self) -> Complexes:

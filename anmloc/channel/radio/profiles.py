@@ -50,7 +50,7 @@ def of_samples(problem: Problem, fit: Fit) -> list[Profile]:
         products = model.conj() * problem.samples[block]
         parts.append((*powers(model), _sum(products, 2), _sum(products, 1)))
     over_band, at_chains, at_symbols, by_chain, by_symbol = zip(*parts, strict=True)
-    energies = np.concatenate(over_band), sum(at_chains), sum(at_symbols)
+    energies = np.concatenate(over_band), np.sum(at_chains, axis=0), np.sum(at_symbols, axis=0)
     chains, symbols = np.concatenate(by_chain), np.concatenate(by_symbol)
     sums = chains.sum(axis=1)[None], chains, symbols
     return list(map(Profile, energies, sums, powers(problem.samples)))

@@ -50,7 +50,7 @@ DRIFT_PATHS = 4
 
 
 class Pursued(NamedTuple):
-    """An account `is_whole` if its residual has no peak left. `copies` of its atoms looked like copies."""
+    """An account `is_whole` if its residual has no peak left. `copies` counts suspect atoms."""
 
     account: Account
     is_whole: bool
