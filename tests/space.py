@@ -121,7 +121,10 @@ def given_paths(station, device, routes, /, bias_m=0.0, **fields):
         length, *directions = ray(station, device, route)
         paths.append({"toa_s": (length + bias_m) / C})
         for name, (x, y, z) in zip(names, directions, strict=False):
-            paths[-1] |= {f"{name}_rad": np.arctan2(y, x), f"{name}_elevation_rad": np.arcsin(z)}
+            paths[-1] |= {
+                f"{name}_rad": np.arctan2(y, x),
+                f"{name}_elevation_rad": np.arctan2(z, np.hypot(x, y)),
+            }
     return {
         "base_station": station.pose,
         "paths": paths,
