@@ -46,7 +46,7 @@ def consider(problem: Problem, found: Verdict | None) -> Verdict | None:
     if len(problem.strongest) < 3 or _fits_exactly(found):
         return found
     for flawed in _flawed(problem.observations, is_confirmed=_fits_well(found)):
-        if found is not None and found.best.problem is problem and _fits_well(found):
+        if found and found.best.problem is problem and not found.best.grade and _fits_well(found):
             starts = found.best.pose  # whatever flaw there is, it is small
         else:
             starts = _starts(flawed)
