@@ -58,9 +58,12 @@ def merge(fit: Fit, frequencies: Reals, variance: float) -> Clusters:
         jacobian[:, axis, 1 + axis] = shares
     flat = jacobian.reshape(axes * len(members), -1)
     powers = weighted_gram(fit.gram[:, :count, :count], fit.weights, fit.weights)
+    # Each group as its leader's atom sees it. A sum of gains would miss the sign that a whole cycle
+    # between two members gives, as at endfire.
+    seen = np.matvec(fit.gram[:, leaders, :count] * members, fit.weights)
     return Clusters(
         frequencies=frequencies[leaders] + means,
-        gains=fit.gains @ members.T,
+        gains=seen / fit.norms[:, leaders],
         bound=flat @ covariance @ flat.T,
         energies=((members @ powers) * members).sum(axis=1),
         spreads=np.sqrt(np.vecmat(shares, offsets**2)),
