@@ -45,7 +45,7 @@ def find(verdict: Verdict, loose: bool) -> list[Finding]:
         codes.append("range_from_power")
     elif fit.spare <= 0:
         codes.append("lone_path" if len(fit.members) == 1 else "no_spare_paths")
-    elif not verdict.beats_chance or (loose and fit.spare < FEW_SPARES) or _is_monostatic(fit):
+    elif not verdict.beats_chance or (loose and fit.spare < FEW_SPARES) or _is_too_free(fit):
         codes.append("weak_evidence")
     if verdict.has_rival:
         codes.append("rival_positions")
@@ -63,15 +63,23 @@ def find(verdict: Verdict, loose: bool) -> list[Finding]:
     return [*map(doubt, codes), *map_check.find(fit), *station_check.find(fit)]
 
 
+def _is_too_free(fit: Fit) -> bool:
+    """Whether a pose that no known route anchors also needs a flaw, or a monostatic place.
+
+    A room's paths come in families, so one chance match brings several.
+    """
+    if fit.line_of_sight or Story.MAPPED in fit.stories:
+        return False
+    return bool(fit.problem.flaw) or _is_monostatic(fit)
+
+
 def _is_monostatic(fit: Fit) -> bool:
-    """Whether a device without a direct path is next to the station, far from all its reflectors.
+    """Whether the device is next to the station, far from all its reflectors.
 
     Its paths would return the way that they went. So do the double bounces in a room's corners,
     wherever the device is.
     """
     observations = fit.problem.observations
-    if fit.line_of_sight or Story.MAPPED in fit.stories:
-        return False
     least_excess_m = excesses(observations, fit.pose)[0, fit.paths].min()
     return bool(distances(observations, fit.pose.positions).max() * MONOSTATIC < least_excess_m)
 

@@ -92,6 +92,11 @@ class Fit:
         return self.problem.claims.stories[self.members]
 
     @property
+    def is_sound(self) -> bool:
+        """Whether it needs no flaw and no misfit. The grades of given paths only rescale them."""
+        return not self.problem.flaw and (self.problem.observations.are_given or not self.grade)
+
+    @property
     def line_of_sight(self) -> bool:
         return Story.DIRECT in self.stories
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from anmloc.geometry import doubts, exip, remarks, search, shifts
+from anmloc.geometry import doubts, exip, remarks, search, shifts, verdict
 from anmloc.geometry.explanations import Explanation, explain, unexplained
 from anmloc.geometry.observations import Observations
 from anmloc.geometry.poses import Poses
@@ -48,6 +48,7 @@ def locate(observations: Observations) -> Geometry:
         return Geometry(None, [], [])
     problem = Problem.of(observations)
     found = shifts.consider(problem, search.search(problem))
+    found = found and verdict.without_chance_matches(found)
     if found is None or doubts.is_groundless(found.best):
         return Geometry(None, unexplained(problem), [doubts.why_no_fix(observations)])
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -38,8 +38,11 @@ class Problem:
         beliefs = priors.assess(observations)
         both = readings.read(observations, STATION), readings.read(observations, DEVICE)
         made, routes = claims.make(observations, beliefs, both)
-        unknowns = Unknowns(observations, flaw if isinstance(flaw, Shift) else None)
-        return cls(observations, beliefs, both, made, routes, unknowns, flaw)
+        return cls(observations, beliefs, both, made, routes, Unknowns(observations, None), flaw)
+
+    def shifted(self, shift: Shift) -> Problem:
+        """The same claims, with the size of this shift as one more unknown."""
+        return replace(self, unknowns=Unknowns(self.observations, shift), flaw=shift)
 
     @property
     def flaw_code(self) -> str | None:

@@ -34,6 +34,8 @@ RISE_TRIALS = np.array([0.06, 0.14, 0.24, 0.36, 0.5, 0.65, 0.8])
 # With one equation to spare, a flaw also fits a rare outlier of the noise. It must be this much
 # likelier, as a logarithm, before it moves a fix that is usually right.
 LONE_SPARE = -3.0
+# A coarse fit is refined if it is within this log evidence of the best so far.
+PROMISING = 2.0
 # The paths fit as they are if a confirmed fix leaves less than this share of the bounces' power.
 WELL_EXPLAINED = 0.25
 # So they do with this much log evidence, which takes four or five paths that agree closely.
@@ -45,7 +47,7 @@ def consider(problem: Problem, found: Verdict | None) -> Verdict | None:
     # One path gives the pose and a second the flaw, so it takes a third to tell.
     if len(problem.strongest) < 3 or _fits_exactly(found):
         return found
-    for flawed in _flawed(problem.observations, is_confirmed=_fits_well(found)):
+    for flawed in _flawed(problem, is_confirmed=_fits_well(found)):
         if found and found.best.problem is problem and not found.best.grade and _fits_well(found):
             starts = found.best.pose  # whatever flaw there is, it is small
         else:
@@ -81,7 +83,9 @@ def _fits_well(found: Verdict | None) -> bool:
 def _fits(problem: Problem, starts: Poses, to_beat: float) -> list[Fit]:
     fits = _telling(search.weigh_best(problem, starts, to_beat))
     # From a rough start only the coarse grades converge, so the fine ones start again from those.
-    if coarse := sorted((fit for fit in fits if fit.grade), key=lambda fit: -fit.log_evidence):
+    coarse = [fit for fit in fits if fit.grade and fit.log_evidence > to_beat - PROMISING]
+    if coarse:
+        coarse.sort(key=lambda fit: -fit.log_evidence)
         again = Poses.join([fit.pose for fit in coarse[:2]])
         fits += _telling(search.weigh_best(problem, again, to_beat))
     return fits
@@ -96,8 +100,9 @@ def _telling(fits: list[Fit]) -> list[Fit]:
     ]
 
 
-def _flawed(observations: Observations, is_confirmed: bool) -> Iterator[Problem]:
+def _flawed(problem: Problem, is_confirmed: bool) -> Iterator[Problem]:
     """The problem under each flaw that the request leaves room for."""
+    observations = problem.observations
     if observations.clock == "synchronized":
         yield Problem.of(replace(observations, clock="unknown"), CLOCK_OFFSET)
     if observations.are_given:
@@ -105,7 +110,7 @@ def _flawed(observations: Observations, is_confirmed: bool) -> Iterator[Problem]
     most = float(observations.first_lengths.min()) ** 2
     if observations.clock == "synchronized" and not observations.in_space and most > NEAREST_M:
         rise = Rise("height_difference", RISE_CHANCE, most * RISE_SPAN, most * RISE_TRIALS)
-        yield Problem.of(observations, rise)
+        yield problem.shifted(rise)
     # Among several stations, one whose array is off is found out by the others.
     if len(observations.stations) == 1:
         # Without angles at the device, only the slopes of paths can show an offset.
@@ -115,7 +120,7 @@ def _flawed(observations: Observations, is_confirmed: bool) -> Iterator[Problem]
         for column in (STATION_Y, STATION_Z, DEVICE_Y, DEVICE_Z) if both_ends else (STATION_Z,):
             if observations.measured[:, column].all():
                 offset = Offset("angle_offset", OFFSET_CHANCE, SINE_SPAN, trials, column)
-                yield Problem.of(observations, offset)
+                yield problem.shifted(offset)
     # In reverse, the strongest path would come last and not first.
     is_first = observations.lengths == observations.first_lengths[observations.owners]
     if not is_confirmed and not is_first[observations.deficits_db == 0].all():

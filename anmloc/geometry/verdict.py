@@ -83,6 +83,19 @@ def judge(fits: list[Fit], before: Verdict | None = None) -> Verdict | None:
     )
 
 
+def without_chance_matches(found: Verdict) -> Verdict:
+    """Where nothing beats chance, misfit or a flaw must be far likelier than a sound set-up.
+
+    Under tolerances that wide some strays always fit, and would blur a clean direct path.
+    """
+    sound = [fit for fit in found.fits if fit.is_sound]
+    if found.beats_chance or not sound:
+        return found
+    if found.fits[0].log_evidence - sound[0].log_evidence > math.log(CONFIRMING_ODDS):
+        return found
+    return judge(sound) or found
+
+
 def _spread(offsets: Reals, weights: Reals, top: int) -> Reals | None:
     if weights[top] > DOMINANT * weights.sum():
         return None

@@ -47,10 +47,11 @@ WALLS = [{"points_m": [[-50, y], [90, y]]} for y in (NORTH.place, SOUTH.place)]
 STEP = 1e-6
 
 
-def problem_of(fields, flaw=None):
+def problem_of(fields, shift=None):
     asked = as_request(fields)
     captures = getattr(asked, "resolved_captures", [])
-    return Problem.of(observe(asked, [hear(asked, capture) for capture in captures]), flaw)
+    problem = Problem.of(observe(asked, [hear(asked, capture) for capture in captures]))
+    return problem.shifted(shift) if shift else problem
 
 
 def true_pose(device=DEVICE, bias_m=0.0):

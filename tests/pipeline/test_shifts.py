@@ -92,3 +92,12 @@ def test_an_offset_along_a_panels_columns(rng):
 
 def test_a_sound_set_up_is_accused_of_none(rng):
     assert not any(codes(spoilt(rng, lambda *values: values)) & SHIFTS for _ in range(20))
+
+
+def test_scatterers_that_a_handset_cannot_check_leave_its_direct_path_alone(rng):
+    handset = replace(space.DEVICE, array=space.PORTS)
+    for _ in range(6):
+        routes = [space.DIRECT, *map(tuple, rng.uniform((8, -20, 0), (40, 20, 9), (3, 3)))]
+        result = localize(space.request(space.MAST, handset, routes, rng))
+        assert not codes(result) & {"geometric_misfit", *SHIFTS}
+        assert space.error_m(result, handset) < 4 * result.crlb.position_m
