@@ -10,8 +10,9 @@ demo: .venv/installed
 serve: .venv/installed
 	@exec $(BIN)/anmloc serve $(ARGS)
 
+# Three processes fill two cores, since the service's tests mostly wait.
 test: .venv/installed-test
-	$(BIN)/pytest $(ARGS)
+	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses=3 --dist=loadfile $(ARGS)
 
 lint: .venv/installed-lint
 	$(BIN)/ruff check .

@@ -1,4 +1,4 @@
-"""Redis is away for a minute, which passes while the other tests run."""
+"""Redis is away for a minute."""
 
 import signal
 import time
@@ -13,7 +13,7 @@ OUTAGE_S = 60
 PASSWORD = "a-redis-password"
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def outage(tmp_path_factory):
     with Site(tmp_path_factory.mktemp("outage")) as site, ThreadPoolExecutor() as threads:
         redis = site.redis(PASSWORD)
@@ -46,14 +46,12 @@ def assert_unavailable(api, job_id):
     assert "anmloc_redis_up 0.0" in api.get("/metrics").text
 
 
-@pytest.mark.runs_first
 def test_the_api_answers_503_while_redis_is_away(outage):
     assert_unavailable(outage.api, outage.ended["id"])
     # A job that was accepted before is not reported as refused.
     assert outage.waiting.result().status_code == 202
 
 
-@pytest.mark.runs_last
 def test_all_recover_unaided_after_a_minute(outage):
     api = outage.api
     time.sleep(max(0, outage.began + OUTAGE_S - time.monotonic()))
