@@ -19,8 +19,9 @@ from anmloc.model.paths import AT_DEVICE, AT_STATION
 COLUMNS = AT_STATION, AT_DEVICE
 # A path leaves a station through its back this much less often than through its front.
 THROUGH_THE_BACK = 0.3
-# Cosines may lie outside the unit circle by this many standard deviations.
-OVERSHOOT = 4.0
+# Cosines may lie outside the unit circle by this many standard deviations, and at most this far:
+# cosines that a flaw has left unknown would otherwise have a reading in every lobe.
+OVERSHOOT, MOST_OVERSHOOT = 4.0, 0.25
 # Grating lobes along an axis, in periods away from the measured cosine, nearest to broadside first.
 LOBES = np.array([0, -1, 1, -2])
 _LOBE_PAIRS = np.stack(np.meshgrid(LOBES, LOBES), axis=-1).reshape(-1, 2)
@@ -51,7 +52,7 @@ def read(observations: Observations, end: int) -> Readings:
     spread, aimed = deviations(observations)[:, end], observations.aims[:, end]
     lobes = _LOBE_PAIRS * np.copysign(periods, cosines)[:, None]
     radii = np.hypot(*(cosines[:, None] + lobes).T).T
-    possible = radii < 1 + OVERSHOOT * spread[:, None]
+    possible = radii < 1 + np.minimum(OVERSHOOT * spread, MOST_OVERSHOOT)[:, None]
     possible[:, 0] = True
     has_back = possible & (radii < 1) & aimed[:, None] & (not observations.are_given)
     paths, lobe, behind = np.nonzero(np.stack([possible, has_back], axis=-1))
