@@ -7,10 +7,10 @@ does. But each path has its own, while a radio gives all paths the same.
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 from enum import IntEnum
 
 import numpy as np
+import scipy.fft
 
 from anmloc.channel.fit import Fit, Problem, place
 from anmloc.channel.frank_wolfe import Solution
@@ -30,6 +30,8 @@ WITNESSES, TOLERANCE = 4, 1.7
 THRONG, LOOSE_THRONG = 5, 8
 # A search is swamped if this share of its atoms are copies.
 SWAMPED = 0.4
+# Two orders of the subcarriers are compared on this many points to a cell of delay.
+DELAY_POINTS = 8
 
 
 class Sign(IntEnum):
@@ -138,13 +140,17 @@ def _sharing(account: Account, axis: Axis, crowds: Crowds, leaders: Integers) ->
 
 
 def _suits_order(account: Account, leaders: Integers, indices: Integers) -> bool:
-    """Whether the paths would need fewer copies with the subcarriers at these `indices`."""
-    problem, heads = account.problem, np.unique(leaders)
-    other = replace(problem, sounding=replace(problem.sounding, indices=indices))
-    fit, variance = account.fit, account.variance
-    return _least_residual(other, fit, heads, variance) < _least_residual(
-        problem, fit, heads, variance
-    )
+    """Whether the paths' beams peak higher in delay with the subcarriers at these `indices`."""
+    sounding, matched = account.problem.sounding, account.problem.matched
+    _, rx, tx = sounding.factors(account.fit.frequencies[np.unique(leaders)])
+    beams = np.einsum("nlrt,kr,kt->nlk", matched, rx.conj(), tx.conj(), optimize=True)
+
+    def peak_energy(order: Integers) -> float:
+        padded = np.zeros((DELAY_POINTS * sounding.grid_shape[0], *beams.shape[1:]), np.complex64)
+        padded[order] = beams
+        return float((abs(scipy.fft.fft(padded, axis=0)) ** 2).sum(axis=1).max(axis=0).sum())
+
+    return peak_energy(indices) > peak_energy(sounding.indices)
 
 
 def _only(problem: Problem, fit: Fit, kept: Flags) -> Problem:
