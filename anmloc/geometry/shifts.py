@@ -12,6 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from anmloc.geometry import search, verdict
+from anmloc.geometry.doubts import FEW_SPARES
 from anmloc.geometry.evidence import Fit
 from anmloc.geometry.flaws import Flaw, Offset, Rise, Shift
 from anmloc.geometry.observations import DEVICE, Observations
@@ -48,8 +49,8 @@ def consider(problem: Problem, found: Verdict | None) -> Verdict | None:
     if len(problem.strongest) < 3 or _fits_exactly(found):
         return found
     for flawed in _flawed(problem, is_confirmed=_fits_well(found)):
-        if found and found.best.problem is problem and not found.best.grade and _fits_well(found):
-            starts = found.best.pose  # whatever flaw there is, it is small
+        if found and isinstance(flawed.flaw, Shift) and _leaves_no_large_shift(found):
+            starts = found.best.pose
         else:
             starts = _starts(flawed)
         found = verdict.judge(_fits(flawed, starts, verdict.to_beat(found)), found)
@@ -59,13 +60,22 @@ def consider(problem: Problem, found: Verdict | None) -> Verdict | None:
 
 
 def _fits_exactly(found: Verdict | None) -> bool:
-    """Whether the winner needs no misfit, and misfit would explain no further path."""
+    """Whether the winner needs no misfit, and neither misfit nor a flaw is likely to do better."""
     if found is None or found.best.grade or not _fits_well(found):
         return False
-    explained = len(found.best.members)
-    return found.best.log_evidence > OVERWHELMING or all(
+    best, explained = found.best, len(found.best.members)
+    if best.spare < FEW_SPARES:  # so few equations can miss a flaw, or take one for another
+        return best.is_sound and explained >= len(best.problem.strongest)
+    return best.log_evidence > OVERWHELMING or all(
         len(fit.members) <= explained for fit in found.fits
     )
+
+
+def _leaves_no_large_shift(found: Verdict) -> bool:
+    """Misfit can hide one, and so can too few spare equations."""
+    best = found.best
+    is_close = (best.is_sound and best.spare >= FEW_SPARES) or best.log_evidence > OVERWHELMING
+    return is_close and not best.problem.flaw and _fits_well(found)
 
 
 def _fits_well(found: Verdict | None) -> bool:
