@@ -192,6 +192,7 @@ def is_right(result, world):
     return (
         result.fix != "none"
         and error_m(result, world) < 4 * result.crlb.position_m
+        and result.crlb.orientation_rad is not None  # a path along the array leaves it unbounded
         and heading_error(result, world) < 4 * result.crlb.orientation_rad
     )
 
