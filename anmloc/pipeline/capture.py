@@ -62,7 +62,7 @@ class Recording:
             request.link,
             request.steering,
         )
-        pilots, pilot_unit = (None, 1.0) if pilots is None else _normalized(pilots)
+        pilots, pilot_unit = (None, 1.0) if pilots is None else _normalized_pilots(pilots)
         combiners, beam_unit = (None, 1.0) if combiners is None else _normalized(combiners)
         sounding = Sounding(positions, radio.rx.aperture(), radio.tx.aperture(), pilots, combiners)
         sounding, response_unit = _calibrated(sounding, rx, tx, subcarriers)
@@ -140,3 +140,9 @@ def _normalized(values: Complexes) -> tuple[Complexes, float]:
     if unit:
         values.view(float)[:] *= 1 / unit
     return values, unit
+
+
+def _normalized_pilots(pilots: Complexes) -> tuple[Complexes, float]:
+    """Stored antenna by antenna, as the transmitter reads them, which saves it a copy."""
+    by_antenna, unit = _normalized(pilots.swapaxes(0, 1))
+    return by_antenna.swapaxes(0, 1), unit
