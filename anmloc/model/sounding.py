@@ -105,6 +105,18 @@ class Sounding:
         symbols = tx if self.pilots is None else self.pilots.shape[2]
         return len(self.indices), chains, symbols
 
+    def on(self, subcarriers: slice) -> Sounding:
+        """The sounding of these subcarriers alone, which start at the first."""
+        pilots, band = self.pilots, self.band_response
+        return replace(
+            self,
+            indices=self.indices[subcarriers],
+            rx=replace(self.rx, response=self.rx.response_on(subcarriers)),
+            tx=replace(self.tx, response=self.tx.response_on(subcarriers)),
+            pilots=None if pilots is None else pilots[subcarriers],
+            band_response=None if band is None else band[subcarriers],
+        )
+
     def scaled(
         self,
         subcarriers: Complexes | None = None,

@@ -8,12 +8,16 @@ A factor turns each path into a crowd of atoms. When the plain search shows `sig
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from anmloc.channel import anm, frank_wolfe, warnings
 from anmloc.channel.estimate import Estimate, Options, no_paths
-from anmloc.channel.fit import Problem
+from anmloc.channel.fit import Problem, place
+from anmloc.channel.likelihood import settle
 from anmloc.channel.radio import errors, findings, leftovers, pursuit, signs, unresolved
 from anmloc.channel.radio.account import Account, Response, through
 from anmloc.channel.radio.axes import axes_of
@@ -27,6 +31,8 @@ __all__ = ["SUBCARRIER_ORDER", "Names", "estimate"]
 # A search that is swamped by copies may be replaced from the first number of atoms on, and is
 # given up at the second.
 MANY_ATOMS, TOO_MANY_ATOMS = 12, 20
+# The pursuit holds a dozen copies of the largest array. With this many values they stay under 2 GB.
+MOST_VALUES = 2**22
 
 
 class _Rival(NamedTuple):
@@ -68,14 +74,32 @@ def estimate(
             break
 
     found, account = _finished(plain, (), plain, solution, options)
-    sign = signs.of(account, fft_order) if account else signs.without_paths(plain, solution)
+    sign = _sign_of(account, fft_order) if account else signs.without_paths(plain, solution)
     if solution.interfered:
         sign = max(sign, Sign.SUSPECT)
     if sign and not was_asked:
         rival = _rival(plain, fft_order, options, sign)
     if rival and _wins(rival, account, sign):
         return rival.estimate and _told(rival.estimate, rival.account, names)
+    if sign and _oversize(plain) > 1:
+        found = replace(found, findings=(*found.findings, findings.TOO_LARGE))
     return _told(found, account, names) if account else found
+
+
+def _oversize(plain: Problem) -> int:
+    """How many times `MOST_VALUES` its largest array holds, rounded up."""
+    arrays = plain.samples, plain.matched, plain.sounding.pilots, plain.sounding.combiners
+    return math.ceil(max(array.size for array in arrays if array is not None) / MOST_VALUES)
+
+
+def _sign_of(account: Account, fft_order: Integers | None) -> Sign:
+    """The tests for signs copy the samples too, so of a large capture they see a comb."""
+    if (step := _oversize(account.problem)) == 1:
+        return signs.of(account, fft_order)
+    whole, comb = account.problem, slice(None, None, step)
+    thinned = Problem.of(whole.sounding.on(comb), np.ascontiguousarray(whole.samples[comb]))
+    fit = settle(thinned, place(thinned, account.fit.frequencies), account.variance)[0]
+    return signs.of(Account.plain(thinned, fit), None if fft_order is None else fft_order[comb])
 
 
 def _finished(
@@ -109,7 +133,7 @@ def _rival(
     plain: Problem, fft_order: Integers | None, options: Options, sign: Sign
 ) -> _Rival | None:
     """The paths under the response that the pursuit finds. None if it finds none."""
-    pursued = pursuit.in_best_order(plain, fft_order)
+    pursued = None if _oversize(plain) > 1 else pursuit.in_best_order(plain, fft_order)
     if pursued is None:
         return None
     if errors.has_lost_delay(pursued.response):

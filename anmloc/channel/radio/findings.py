@@ -26,6 +26,12 @@ SUBCARRIER_ORDER = Finding(
     "The subcarriers are in FFT order, with the upper half of the band first, and were put in "
     "order. Apply fftshift to them, or give subcarrier_indices in the order of the samples.",
 )
+TOO_LARGE = Finding(
+    "radio_unchecked",
+    "The samples show signs of a flaw in the radio, or of interference, but the capture is too "
+    "large to search for it. Send every second or fourth subcarrier, or calibrate the arrays.",
+    casts_doubt=True,
+)
 
 
 @dataclass(frozen=True, eq=False)

@@ -249,5 +249,6 @@ SHIFTS = {
 RADIO_CODES = {
     "subcarrier_order",
     "unresolved_multipath",
+    "radio_unchecked",
     *(flaw.code for flaw in (MENDABLE | BLURRING).values()),
 }

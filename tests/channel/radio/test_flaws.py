@@ -71,6 +71,29 @@ def test_what_cannot_be_undone_is_not_confirmed(flaw, rng):
     assert sum(bool(codes(each) & {"ghost_paths", "pilot_mismatch"}) for each in results) >= 2
 
 
+@pytest.fixture
+def every_capture_is_large(monkeypatch):
+    monkeypatch.setattr("anmloc.channel.radio.MOST_VALUES", 2000)
+
+
+@pytest.mark.usefixtures("every_capture_is_large")
+@pytest.mark.parametrize("name", ["FFT order", "Ripple, random pilots", "A dead antenna, panels"])
+def test_a_flaw_in_a_capture_too_large_to_mend_is_not_confirmed(name, rng):
+    result = localize(capture(flaws.MENDABLE[name], rng)[0])
+    assert "radio_unchecked" in codes(result)
+    assert result.fix != "consistent"
+
+
+@pytest.mark.usefixtures("every_capture_is_large")
+@each_of(flaws.SOUND)
+def test_a_sound_capture_is_confirmed_however_large(flaw, rng):
+    request, world = capture(flaw, rng)
+    request["base_station"]["array"]["calibration"] = np.ones((60, np.prod(flaw.radio.station)))
+    result = localize(request)
+    assert (result.fix, codes(result) & flaws.RADIO_CODES) == ("consistent", set())
+    assert misses(result, world)[0] < 0.05
+
+
 def test_pilots_of_the_wrong_antennas_are_not_taken_for_a_flaw(rng):
     request, _ = capture(Flaw(replace(flaws.RANDOM, device=(1, 16, 1))), rng)
     result = localize(request | {"pilots": rng.permutation(request["pilots"], axis=1)})
