@@ -45,7 +45,9 @@ def main(trials=1000):
     for name, scene in SCENES.items():
         rng = np.random.default_rng(0)
         errors, *shares = np.transpose([trial(rng, *scene) for _ in range(trials)])
-        cells = [f"{100 * np.median(errors):.1f} cm", *(f"{100 * s.mean():.1f} %" for s in shares)]
+        median_m = np.median(errors)
+        error = f"{100 * median_m:.1f} cm" if median_m < 1 else f"{median_m:.1f} m"
+        cells = [error, *(f"{100 * share.mean():.1f} %" for share in shares)]
         print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 
