@@ -1,6 +1,6 @@
 """How long a request takes to localize, from its sizes alone.
 
-The rates are fitted to one core of the machine in docs/performance.md. A scene with dozens of
+The rates are fitted to one core of an ordinary x86-64 server. A scene with dozens of
 paths can take ten times the usual time, which is close enough to choose a queue or cut a series.
 """
 
