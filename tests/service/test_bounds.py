@@ -214,3 +214,14 @@ def test_jobs_share_one_copy_of_a_map_which_goes_with_the_last_of_them(working):
         assert b"40.125" in redis.client.get(copy) and 0 < redis.client.ttl(copy) <= 3601
         api.delete(f"{JOBS}/{job}")
     assert copies() == []
+
+
+def test_a_very_large_body_leaves_a_fresh_parser_waiting(site):
+    serve, api = site.serve(workers=0)
+    parsers = []
+    for _ in range(2):
+        content = json.dumps(REQUEST).ljust(33 * MIB)
+        assert api.post(JOBS, content=content, params={"wait": 0}).status_code == 202
+        parsers += serve.children("intake")
+    first, second = parsers
+    assert first.pid != second.pid

@@ -46,12 +46,9 @@ class Helper:
         self._dismiss()
 
     def _ask(self, values: dict[str, Any], bulk: bytearray) -> Message:
-        if self._process is None or self._process.poll() is not None:
-            self._dismiss()
-            self._process = subprocess.Popen(
-                python_module(self._module), stdin=subprocess.PIPE, stdout=subprocess.PIPE
-            )
         process, size = self._process, len(bulk)
+        if process is None or process.poll() is not None:
+            process = self._renew()
         assert process.stdin and process.stdout
         try:
             _send(process.stdin, values, bulk)
@@ -64,10 +61,17 @@ class Helper:
                 "unavailable", f"The API's {self._role} process died, perhaps out of memory."
             ) from None
         if size > _REUSE_BYTES:
-            self._dismiss()
+            self._renew()  # now, so that the next question does not wait for its imports
         if "problem" in found:
             raise Problem.from_json(data)
         return found, data
+
+    def _renew(self) -> Process:
+        self._dismiss()
+        self._process = subprocess.Popen(
+            python_module(self._module), stdin=subprocess.PIPE, stdout=subprocess.PIPE
+        )
+        return self._process
 
     def _dismiss(self) -> None:
         process, self._process = self._process, None
