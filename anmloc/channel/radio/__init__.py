@@ -12,12 +12,9 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
 from anmloc.channel import anm, frank_wolfe, warnings
 from anmloc.channel.estimate import Estimate, Options, no_paths
-from anmloc.channel.fit import Problem, place
-from anmloc.channel.likelihood import settle
+from anmloc.channel.fit import Problem
 from anmloc.channel.radio import errors, findings, leftovers, pursuit, signs, unresolved
 from anmloc.channel.radio.account import Account, Response, through
 from anmloc.channel.radio.axes import axes_of
@@ -74,14 +71,15 @@ def estimate(
             break
 
     found, account = _finished(plain, (), plain, solution, options)
-    sign = _sign_of(account, fft_order) if account else signs.without_paths(plain, solution)
+    step = _oversize(plain)
+    sign = signs.of(account, fft_order, step) if account else signs.without_paths(plain, solution)
     if solution.interfered:
         sign = max(sign, Sign.SUSPECT)
     if sign and not was_asked:
         rival = _rival(plain, fft_order, options, sign)
     if rival and _wins(rival, account, sign):
         return rival.estimate and _told(rival.estimate, rival.account, names)
-    if sign and _oversize(plain) > 1:
+    if sign and step > 1:
         found = replace(found, findings=(*found.findings, findings.TOO_LARGE))
     return _told(found, account, names) if account else found
 
@@ -90,16 +88,6 @@ def _oversize(plain: Problem) -> int:
     """How many times `MOST_VALUES` its largest array holds, rounded up."""
     arrays = plain.samples, plain.matched, plain.sounding.pilots, plain.sounding.combiners
     return math.ceil(max(array.size for array in arrays if array is not None) / MOST_VALUES)
-
-
-def _sign_of(account: Account, fft_order: Integers | None) -> Sign:
-    """The tests for signs copy the samples too, so of a large capture they see a comb."""
-    if (step := _oversize(account.problem)) == 1:
-        return signs.of(account, fft_order)
-    whole, comb = account.problem, slice(None, None, step)
-    thinned = Problem.of(whole.sounding.on(comb), np.ascontiguousarray(whole.samples[comb]))
-    fit = settle(thinned, place(thinned, account.fit.frequencies), account.variance)[0]
-    return signs.of(Account.plain(thinned, fit), None if fft_order is None else fft_order[comb])
 
 
 def _finished(

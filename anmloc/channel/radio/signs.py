@@ -20,7 +20,7 @@ from anmloc.channel.radio.account import Account, through
 from anmloc.channel.radio.axes import Axis, axes_of
 from anmloc.channel.radio.crowds import Columns, Crowds, followers, smears
 from anmloc.channel.radio.profiles import Profile
-from anmloc.model.numerics import Flags, Integers
+from anmloc.model.numerics import Flags, Integers, Reals
 
 # The strongest path's factor is tried on this many other paths. It is shared if they gain what
 # they would if it were theirs too, to within this ratio.
@@ -59,8 +59,14 @@ def without_paths(problem: Problem, solution: Solution) -> Sign:
     return Sign(bool(is_drowned or solution.fit))
 
 
-def of(account: Account, fft_order: Integers | None) -> Sign:
-    """The first sign in a finished search: among its atoms, or else in its residual."""
+def of(account: Account, fft_order: Integers | None, step: int) -> Sign:
+    """The first sign in a finished search: among its atoms, or else in its residual.
+
+    The tests copy the samples, so of a large capture they see only every `step`th subcarrier.
+    """
+    if step > 1:
+        comb = slice(None, None, step)
+        account, fft_order = _on(account, comb), None if fft_order is None else fft_order[comb]
     axes, crowds = axes_of(account.problem.sounding), Crowds.of(account)
     for axis in axes:
         if sign := _in_crowds(account, axis, crowds, fft_order):
@@ -110,7 +116,7 @@ def _sharing(account: Account, axis: Axis, crowds: Crowds, leaders: Integers) ->
     strongest, *witnesses = heads[np.argsort(-crowds.snr[heads])][: 1 + WITNESSES]
 
     own = _only(account.problem, fit, leaders == strongest)
-    lone = settle(own, place(own, fit.frequencies[[strongest]]), variance)[0]
+    lone = _settled(own, fit.frequencies[[strongest]], variance)
     flat = factors.Factor.flat(axis)
     profile = profiles.along(axis, own, lone, flat.values)
     factor = factors.renewed(flat, profile, variance)
@@ -129,7 +135,7 @@ def _sharing(account: Account, axis: Axis, crowds: Crowds, leaders: Integers) ->
         return Sign.NONE if may_be_twins else Sign.SUSPECT
     others = _only(account.problem, fit, theirs)
     without, under = (
-        _least_residual(each, fit, np.array(witnesses), variance)
+        _settled(each, fit.frequencies[witnesses], variance).residual_energy(each)
         for each in (others, through(others, (factor,)))
     )
     expected = missed * (others.energy - without) / (1 - missed)
@@ -161,6 +167,13 @@ def _only(problem: Problem, fit: Fit, kept: Flags) -> Problem:
     return Problem.of(problem.sounding, problem.samples - others)
 
 
-def _least_residual(problem: Problem, fit: Fit, atoms: Integers, variance: float) -> float:
-    settled = settle(problem, place(problem, fit.frequencies[atoms]), variance)[0]
-    return settled.residual_energy(problem)
+def _on(account: Account, subcarriers: slice) -> Account:
+    """The same atoms, fitted to these subcarriers alone."""
+    whole = account.problem
+    samples = np.ascontiguousarray(whole.samples[subcarriers])
+    part = Problem.of(whole.sounding.on(subcarriers), samples)
+    return Account.plain(part, _settled(part, account.fit.frequencies, account.variance))
+
+
+def _settled(problem: Problem, frequencies: Reals, variance: float) -> Fit:
+    return settle(problem, place(problem, frequencies), variance)[0]
