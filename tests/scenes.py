@@ -203,3 +203,8 @@ def codes(result):
 
 def kinds(result):
     return [path.kind for path in result.paths]
+
+
+def as_length(metres):
+    """As the docs' tables give it."""
+    return f"{100 * metres:.1f} cm" if metres < 1 else f"{metres:.1f} m"

@@ -5,7 +5,7 @@ import sys
 import numpy as np
 
 from anmloc import localize
-from scenes import WIDE, Setup, capture, ellipse_radius, error_m, is_right, random_world
+from scenes import WIDE, Setup, as_length, capture, ellipse_radius, error_m, is_right, random_world
 
 
 def miscalibrated(request, rng):
@@ -45,9 +45,7 @@ def main(trials=1000):
     for name, scene in SCENES.items():
         rng = np.random.default_rng(0)
         errors, *shares = np.transpose([trial(rng, *scene) for _ in range(trials)])
-        median_m = np.median(errors)
-        error = f"{100 * median_m:.1f} cm" if median_m < 1 else f"{median_m:.1f} m"
-        cells = [error, *(f"{100 * share.mean():.1f} %" for share in shares)]
+        cells = [as_length(np.median(errors)), *(f"{100 * s.mean():.1f} %" for s in shares)]
         print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 

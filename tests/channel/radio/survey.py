@@ -7,7 +7,7 @@ import numpy as np
 
 from anmloc import localize
 from channel.radio import flaws
-from scenes import codes
+from scenes import as_length, codes
 
 
 def misses(result, world):
@@ -35,8 +35,7 @@ def row(name, flaw, trials):
     rng = np.random.default_rng(0)
     errors_m, seconds, *shares = np.transpose([trial(flaw, rng) for _ in range(trials)])
     error_m = np.median(errors_m)
-    error = f"{100 * error_m:.1f} cm" if error_m < 1 else f"{error_m:.1f} m"
-    cells = [name, error if np.isfinite(error_m) else "No fix"]
+    cells = [name, as_length(error_m) if np.isfinite(error_m) else "No fix"]
     cells += [f"{100 * share.mean():.0f} %" for share in shares]
     return f"| {' | '.join(cells)} | {1000 * np.median(seconds):.0f} ms |"
 
