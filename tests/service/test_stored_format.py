@@ -9,6 +9,7 @@ import base64
 import json
 from pathlib import Path
 
+from rq import Worker
 from rq.job import Job
 from rq.serializers import JSONSerializer
 
@@ -42,6 +43,8 @@ def test_a_job_and_a_result_of_format_1_open_and_a_later_format_is_refused(site)
     assert repeat.json()["id"] == STORED["queued_id"]
 
     redis.client.set("rq:suspended", 1)
+    # A worker that is still waiting for a job would load this one before it is rewritten.
+    until(lambda: [each.get_state() for each in Worker.all(redis.client)] == ["suspended"])
     later = Job.fetch(api.submit(), redis.client, JSONSerializer)
     later.meta["format"] = 3
     later.save_meta()
